@@ -1,0 +1,1 @@
+"""Models: their file format, their validation, and which filters fit them."""

@@ -1,0 +1,46 @@
+"""The Markov chain of the modes."""
+
+import math
+
+import numpy as np
+
+from modekit._arrays import Floats
+
+
+def _rows_to_one(matrix: Floats) -> Floats:
+    scaled: Floats = matrix / matrix.sum(axis=1, keepdims=True)
+    return scaled
+
+
+def transition_from_rates(rates: Floats, dt: float) -> Floats:
+    """expm(G dt), summed from terms that are never negative, so that tiny entries are accurate."""
+    leaving = rates.sum(axis=1) * dt
+    fastest = float(leaving.max())
+    squarings = max(0, math.ceil(math.log2(fastest) + 1)) if fastest > 0 else 0
+    shifted = np.ldexp(rates * dt + np.diag(fastest - leaving), -squarings)
+    term = total = np.eye(len(rates))
+    for order in range(1, len(rates) + 16):
+        term = term @ shifted / order
+        total = total + term
+    transition = _rows_to_one(total)
+    for _ in range(squarings):
+        transition = _rows_to_one(transition @ transition)
+    return transition
+
+
+def stationary(transition: Floats) -> Floats:
+    """The long-run share of each mode. Where that depends on the start, from equal shares."""
+    # Staying put half of the time changes no share, and makes a periodic chain converge.
+    power: Floats = (transition + np.eye(len(transition))) / 2
+    for _ in range(100):
+        power = _rows_to_one(power @ power)
+    shares: Floats = power.mean(axis=0)
+    return shares
+
+
+def dwell_steps(transition: Floats) -> Floats:
+    """The mean number of steps of a stay in each mode; infinite for a mode that is never left."""
+    leaving = (transition - np.diag(np.diag(transition))).sum(axis=1)
+    with np.errstate(divide="ignore", over="ignore"):
+        steps: Floats = 1 / leaving
+    return steps

@@ -1,0 +1,83 @@
+"""What a bare [guard] knows of a model: the limits of its gate, and how far a restart widens each state."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from modekit._arrays import Flags, Floats
+from modekit._model.graph import Graph, Known
+from modekit._model.spec import Spec, matrix_value
+from modekit._model.tracing import NodeMatrix, is_linear, trace_modes
+
+LEAST_STRETCH = 4.0
+WIDEST_ANGLE_VARIANCE = 1.0
+# A misfit or variance beyond this leaves no room for the next step's arithmetic.
+CEILING = {"float32": 1e30, "float64": 1e290}
+
+
+def gate_limits(gate: float, sensors: int) -> list[float]:
+    """The misfit that a clean sample of 1, 2, ... readings exceeds with chance `gate`."""
+    from scipy.special import chdtri
+
+    return [float(chdtri(count, gate)) for count in range(1, sensors + 1)]
+
+
+@dataclass(frozen=True)
+class Widening:
+    """A restart gives a state the variance floor + stretch * (its present variance + unit)."""
+
+    floor: Floats  # the initial variances
+    unit: Floats  # the variance that one reading leaves in a state that a sensor reads, else 0
+    seen: Flags  # whether the state ever shows in a reading; if not, its stretch is 1
+    free: Flags  # whether the stretch grows with the rejected sample's misfit
+
+
+def widening(spec: Spec) -> Widening:
+    graph = Graph(len(spec.modes))
+    size = len(spec.states)
+    states = [graph.state(index) for index in range(size)]
+    modes = trace_modes(spec, graph)
+    moves = [graph.jacobian(mode.next, states) for mode in modes]
+    reads = [graph.jacobian(mode.reads, states) for mode in modes]
+
+    at_start = {graph.parameter(k): graph.constant(spec.values[name]) for k, name in enumerate(spec.tunable)}
+    at_start |= {graph.input(k): graph.one for k in range(len(spec.inputs))}
+    at_start |= {
+        x: graph.constant(mean.value(spec.values)) for x, mean in zip(states, spec.initial_mean, strict=True)
+    }
+
+    def numbers(matrix: NodeMatrix) -> Floats:
+        return np.array([[node.value for node in graph.substitute(row, at_start)] for row in matrix])
+
+    with np.errstate(all="ignore"):
+        units = np.concatenate(
+            [
+                np.diag(numbers(mode.sensor_noise))[:, None] / numbers(slopes) ** 2
+                for mode, slopes in zip(modes, reads, strict=True)
+            ]
+        )
+    unit = np.where(units > 0, units, math.inf).min(axis=0)
+
+    read = np.array([any(row[i] for slopes in reads for row in slopes) for i in range(size)], dtype=bool)
+    drives = np.array([[any(f[i][j] for f in moves) for j in range(size)] for i in range(size)], dtype=bool)
+    seen = read
+    for _ in range(size):
+        seen = seen | drives[seen].any(axis=0)
+
+    # Sigma points far from the mean make nonsense of a nonlinear formula, and a state that decays by itself
+    # needs no help to forget a wrong value.
+    linear = all(is_linear(graph, mode.next + mode.reads, size) for mode in modes)
+    decays = np.array(
+        [
+            all(f[i][i].known < Known.INPUT and abs(numbers([[f[i][i]]])[0, 0]) < 1 for f in moves)
+            for i in range(size)
+        ],
+        dtype=bool,
+    )
+    return Widening(
+        floor=np.diag(matrix_value(spec.initial_covariance, spec.values)),
+        unit=np.where(np.isfinite(unit), unit, 0.0),
+        seen=seen,
+        free=seen & (read | ~decays | linear),
+    )

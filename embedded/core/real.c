@@ -23,10 +23,12 @@
 #if defined(__GNUC__)
 #define MK_INLINE static inline __attribute__((always_inline))
 #define MK_NOINLINE static __attribute__((noinline))
+#define MK_LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define MK_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 #else
 #define MK_INLINE static inline
 #define MK_NOINLINE static
+#define MK_LIKELY(condition) (condition)
 #define MK_UNLIKELY(condition) (condition)
 #endif
 
@@ -34,7 +36,7 @@
 #if defined(__clang__) && !defined(__OPTIMIZE_SIZE__)
 #define MK_UNROLL _Pragma("clang loop unroll(enable)")
 #elif defined(__GNUC__) && __GNUC__ >= 8 && !defined(__OPTIMIZE_SIZE__)
-#define MK_UNROLL _Pragma("GCC unroll 8")
+#define MK_UNROLL _Pragma("GCC unroll 16")
 #else
 #define MK_UNROLL
 #endif

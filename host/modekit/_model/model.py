@@ -120,8 +120,12 @@ ModelLike: TypeAlias = Model | str | os.PathLike[str]
 
 
 def _from_document(document: Mapping[str, Any], source: str) -> Model:
+    return model_of(build_spec(document, source))
+
+
+def model_of(spec: Spec) -> Model:
     model = Model.__new__(Model)
-    model._spec = build_spec(document, source)
+    model._spec = spec
     return model
 
 

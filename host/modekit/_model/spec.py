@@ -109,3 +109,16 @@ def names_behind(expressions: Iterable[Expression], assignments: Assignments) ->
         if name in names:
             names.update(expression.names)
     return names
+
+
+def jumping_rows(spec: Spec, key: str) -> list[bool]:
+    """For each entry of `next` or `reads`, whether it is an angle made by atan2, which jumps at pi."""
+
+    def jumps(mode: Mode, row: int) -> bool:
+        entry = getattr(mode, key)[row]
+        behind = names_behind([entry], mode.definitions)
+        formulas = [entry, *(expression for name, expression in mode.definitions if name in behind)]
+        return any(step.operation == "atan2" for formula in formulas for step in formula.program)
+
+    angles = spec.state_angles if key == "next" else spec.sensor_angles
+    return [bool(angle) and any(jumps(mode, row) for mode in spec.modes) for row, angle in enumerate(angles)]

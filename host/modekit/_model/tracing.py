@@ -68,6 +68,7 @@ def is_linear(graph: Graph, values: Nodes, states: int) -> bool:
     return all(slope.known < Known.STEP for row in slopes for slope in row)
 
 
-def linear_modes(spec: Spec) -> list[bool]:
+def linear_formulas(spec: Spec, key: str) -> list[bool]:
+    """For each mode, whether its `next` or its `reads` is linear in the states."""
     graph = Graph(len(spec.modes))
-    return [is_linear(graph, mode.next + mode.reads, len(spec.states)) for mode in trace_modes(spec, graph)]
+    return [is_linear(graph, getattr(mode, key), len(spec.states)) for mode in trace_modes(spec, graph)]

@@ -1,0 +1,146 @@
+/* The Kalman and extended kernels as loops, for models too large to unroll. */
+
+static void mk_unpack(mk_real full[MK_DIMENSION][MK_DIMENSION], const mk_real *packed) {
+    for (unsigned i = 0; i < MK_DIMENSION; ++i) {
+        for (unsigned j = 0; j <= i; ++j) {
+            full[i][j] = full[j][i] = *packed++;
+        }
+    }
+}
+
+static void mk_predict(mk_gaussian *to, const mk_gaussian *from, unsigned mode, const mk_sample *sample) {
+    mk_real slope_room[MK_DIMENSION * MK_DIMENSION];
+    mk_real covariance[MK_DIMENSION][MK_DIMENSION];
+    const mk_real *const slopes = mk_next_slopes(slope_room, from->mean, mode, sample);
+    const mk_real *noise = mk_process_noise(to->covariance, mode, sample);
+    const mk_real *row = slopes;
+    mk_real *entry = to->covariance;
+    const bool curved = mk_rest(to->mean, MK_NEXT, from->mean, mode, sample);
+    mk_add_slopes(to->mean, slopes, MK_DIMENSION, from->mean, curved);
+    mk_wrap_states(to->mean);
+    mk_unpack(covariance, from->covariance);
+    for (unsigned i = 0; i < MK_DIMENSION; ++i, row += MK_DIMENSION) {
+        mk_real moved[MK_DIMENSION];
+        for (unsigned j = 0; j < MK_DIMENSION; ++j) {
+            moved[j] = mk_dot(row, covariance[j]);
+        }
+        for (const mk_real *other = slopes; other <= row; other += MK_DIMENSION) {
+            *entry++ = mk_dot(moved, other) + *noise++;
+        }
+    }
+}
+
+/* Joseph's update for one reading. Gives the gain, and returns the innovation's variance. */
+static mk_real mk_joseph(mk_real *packed, mk_real *gain, const mk_real *slope, mk_real noise) {
+    mk_real covariance[MK_DIMENSION][MK_DIMENSION];
+    mk_real shared[MK_DIMENSION];
+    mk_real variance;
+    mk_unpack(covariance, packed);
+    for (unsigned i = 0; i < MK_DIMENSION; ++i) {
+        shared[i] = mk_dot(covariance[i], slope);
+    }
+    variance = mk_abs(mk_dot(shared, slope)) + mk_abs(noise);
+    for (unsigned i = 0; i < MK_DIMENSION; ++i) {
+        mk_real correction;
+        gain[i] = shared[i] / variance;
+        for (unsigned j = 0; j < MK_DIMENSION; ++j) {
+            covariance[i][j] -= gain[i] * shared[j];
+        }
+        correction = gain[i] * noise - mk_dot(covariance[i], slope);
+        for (unsigned j = 0; j <= i; ++j) {
+            *packed++ = covariance[i][j] + correction * gain[j];
+        }
+    }
+    return variance;
+}
+
+#if MK_CORRELATED
+/* Takes the noise that they share with reading k out of the later readings. */
+static void mk_decorrelate(mk_real *noise, mk_real *slopes, mk_real *residuals, unsigned k) {
+    for (unsigned later = k + 1; later < MK_SENSORS; ++later) {
+        const mk_real part = noise[mk_at(later, k)] / noise[mk_at(k, k)];
+        residuals[later] -= part * residuals[k];
+        for (unsigned i = 0; i < MK_DIMENSION; ++i) {
+            slopes[later * MK_DIMENSION + i] -= part * slopes[k * MK_DIMENSION + i];
+        }
+        for (unsigned other = k + 1; other <= later; ++other) {
+            noise[mk_at(later, other)] -= part * noise[mk_at(other, k)];
+        }
+    }
+}
+#endif
+
+static void mk_update(mk_gaussian *belief, mk_innovation *innovation, unsigned mode, const mk_sample *sample) {
+    mk_real slope_room[MK_SENSORS * MK_DIMENSION];
+    mk_real noise_room[MK_SENSORS * (MK_SENSORS + 1) / 2];
+    mk_real residuals[MK_SENSORS];
+    const mk_real *slopes = mk_reads_slopes(slope_room, belief->mean, mode, sample);
+    const mk_real *noise = mk_sensor_noise(noise_room, mode, sample);
+    const bool curved = mk_rest(residuals, MK_READS, belief->mean, mode, sample);
+    mk_add_slopes(residuals, slopes, MK_SENSORS, belief->mean, curved);
+    mk_take_from_readings(residuals, mode, sample);
+#if MK_CORRELATED
+    for (unsigned i = 0; i < MK_SENSORS * MK_DIMENSION; ++i) {
+        slope_room[i] = slopes[i];
+    }
+    for (unsigned i = 0; i < mk_at(MK_SENSORS, 0); ++i) {
+        noise_room[i] = noise[i];
+    }
+    slopes = slope_room;
+    noise = noise_room;
+#endif
+    innovation->misfit = 0;
+    for (unsigned k = 0; k < MK_SENSORS; ++k, slopes += MK_DIMENSION) {
+        mk_real step[MK_DIMENSION];
+        const mk_real *later_slope = slopes;
+        innovation->variances[k] = 1;
+        if (!mk_has(sample, k)) {
+            continue;
+        }
+#if MK_CORRELATED
+        mk_decorrelate(noise_room, slope_room, residuals, k);
+#endif
+        innovation->variances[k] = mk_joseph(belief->covariance, step, slopes, noise[mk_at(k, k)]);
+        innovation->misfit += residuals[k] / innovation->variances[k] * residuals[k];
+        for (unsigned i = 0; i < MK_DIMENSION; ++i) {
+            step[i] *= residuals[k];
+            belief->mean[i] += step[i];
+        }
+        for (unsigned later = k + 1; later < MK_SENSORS; ++later) {
+            later_slope += MK_DIMENSION;
+            residuals[later] -= mk_dot(later_slope, step);
+        }
+    }
+}
+
+/* Tidies a finished belief, and returns whether it is valid. */
+static bool mk_settle(mk_gaussian *belief, const mk_innovation *innovation) {
+    mk_real sum = innovation->misfit;
+    mk_wrap_states(belief->mean);
+    for (unsigned i = 0; i < MK_DIMENSION; ++i) {
+        mk_real *const variance = &belief->covariance[mk_at(i, i)];
+        *variance = mk_abs(*variance);
+        sum += belief->mean[i] + *variance;
+    }
+    return mk_is_finite(sum);
+}
+
+MK_INLINE mk_real mk_variance_of(const mk_gaussian *belief, unsigned state) {
+    return belief->covariance[mk_at(state, state)];
+}
+
+/* The Gaussian with the moments of `keep` parts of `heavy` and `share` parts of `light`. */
+static void mk_blend(mk_gaussian *to, const mk_gaussian *heavy, const mk_gaussian *light, const mk_real *lead,
+                     mk_real keep, mk_real share) {
+    mk_real gap[MK_DIMENSION];
+    unsigned entry = 0;
+    mk_gaps(gap, heavy->mean, light->mean, lead);
+    for (unsigned i = 0; i < MK_DIMENSION; ++i) {
+        const mk_real pull = share * gap[i];
+        to->mean[i] = heavy->mean[i] + pull;
+        for (unsigned j = 0; j <= i; ++j, ++entry) {
+            to->covariance[entry] =
+                keep * (heavy->covariance[entry] + pull * gap[j]) + share * light->covariance[entry];
+        }
+    }
+}

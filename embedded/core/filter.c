@@ -1,0 +1,86 @@
+/* The filter's life: start, parameters and step. */
+
+void mk_reset(mk_filter *filter, uint32_t seed) {
+    mk_gaussian start;
+    mk_sample sample = {0};
+    mk_prepare(&sample, filter);
+#if MK_SAMPLED
+    mk_seed(&filter->workspace.random, seed);
+#else
+    (void)seed;
+#endif
+#if MK_FROZEN
+    for (unsigned k = 0; k < MK_SENSORS; ++k) {
+        filter->repeats[k] = 0;
+    }
+#endif
+    filter->misfit = 0;
+    mk_initial(&start, &sample);
+    mk_start_from(filter, &start, &sample, false);
+}
+
+void mk_init(mk_filter *filter, uint32_t seed) {
+    /* Padding is cleared too, so equal filters have equal bytes. */
+    unsigned char *const bytes = (unsigned char *)filter;
+    for (size_t i = 0; i < sizeof *filter; ++i) {
+        bytes[i] = 0;
+    }
+#if MK_PARAMETERS
+    for (unsigned i = 0; i < MK_PARAMETERS; ++i) {
+        filter->parameters[i] = mk_first_parameters[i];
+    }
+    (void)mk_tune(filter->tuned, filter->parameters);
+#endif
+    mk_reset(filter, seed);
+}
+
+#if MK_PARAMETERS
+static bool mk_change(mk_filter *filter, unsigned parameter, mk_real value) {
+    const mk_real before = filter->parameters[parameter];
+    filter->parameters[parameter] = value;
+    if (mk_is_finite(value) && mk_tune(filter->tuned, filter->parameters)) {
+        return true;
+    }
+    filter->parameters[parameter] = before;
+    (void)mk_tune(filter->tuned, filter->parameters);
+    return false;
+}
+#endif
+
+mk_status mk_step(mk_filter *filter, const mk_real *sensors, const mk_real *inputs) {
+    mk_sample sample;
+    mk_status status = MK_OK;
+#if MK_INPUTS
+    for (unsigned i = 0; i < MK_INPUTS; ++i) {
+        if (MK_UNLIKELY(inputs == NULL || !mk_is_finite(inputs[i]))) {
+            filter->misfit = MK_INFINITY;
+            filter->used = 0;
+            return MK_FAULT;
+        }
+    }
+    sample.inputs = inputs;
+#else
+    (void)inputs;
+#endif
+    mk_prepare(&sample, filter);
+    sample.sensors = sensors;
+    sample.present = MK_ALL_SENSORS;
+    MK_UNROLL
+    for (unsigned k = 0; k < MK_SENSORS; ++k) {
+        if (MK_UNLIKELY(!mk_is_finite(sensors[k]))) {
+            sample.present &= ~MK_BIT(k);
+            status = sample.present != 0 ? MK_PARTIAL : MK_MISSING;
+        }
+    }
+#if MK_FROZEN
+    status = mk_drop_frozen(filter, &sample) ? MK_REJECTED : status;
+#endif
+    filter->misfit = mk_attempt(filter, &sample);
+    /* No misfit is negative, so its bits are in the same order. */
+    if (MK_UNLIKELY(mk_to_bits(filter->misfit) > mk_to_bits(mk_gate(sample.present)))) {
+        return mk_recover(filter, &sample);
+    }
+    mk_commit(filter, &sample);
+    filter->suspects &= ~sample.present;
+    return status;
+}

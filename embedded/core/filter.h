@@ -1,0 +1,65 @@
+/* All the memory of one filter. It is plain data, so it can be copied. Its fields are private. */
+typedef struct {
+    mk_bank banks[MK_BANKS];
+#if MK_WORKSPACE
+    mk_workspace workspace;
+#endif
+#if MK_PARAMETERS
+    mk_real parameters[MK_PARAMETERS];
+    mk_real tuned[MK_TUNED]; /* what the steps need of the parameters */
+#endif
+#if MK_ANCHORS
+    mk_real anchors[MK_ANCHORS]; /* the origins of the states that may wander far */
+#endif
+#if MK_FROZEN
+    mk_real last_readings[MK_SENSORS];
+    uint16_t repeats[MK_SENSORS];
+#endif
+    mk_real misfit;
+    uint32_t used;     /* a bit for each reading that the last step used */
+    uint32_t suspects; /* the sensors of the samples that have lately failed */
+    uint16_t misses;
+#if !MK_IN_PLACE
+    uint8_t current;
+#endif
+} mk_filter;
+
+/* Call this first. Only sampled filters use the seed. */
+void mk_init(mk_filter *filter, uint32_t seed);
+
+/* Goes back to time 0, keeping the parameters that were set. */
+void mk_reset(mk_filter *filter, uint32_t seed);
+
+/* Takes one sample: MK_SENSORS readings, with NaN for one that is missing, and MK_INPUTS inputs.
+ * `inputs` may be NULL if the model has none. After MK_FAULT the estimate is the one from before. */
+mk_status mk_step(mk_filter *filter, const mk_real *sensors, const mk_real *inputs);
+
+/* The results, which are worked out when they are read. An index out of range gives NaN. */
+#if MK_LAG
+/* The mode and its probabilities are about the sample MK_LAG steps back. */
+#endif
+int mk_mode(const mk_filter *filter);
+mk_real mk_probability(const mk_filter *filter, int mode);
+mk_real mk_state(const mk_filter *filter, int state);
+mk_real mk_variance(const mk_filter *filter, int state);
+
+/* Of the readings that the last step used, so 0 if it used none. */
+mk_real mk_loglik(const mk_filter *filter);
+
+/* The squared distance, in deviations, from the last sample to the nearest prediction. */
+mk_real mk_misfit(const mk_filter *filter);
+
+#if MK_LAG
+/* The probability of a mode at the sample `back` steps ago, for `back` from 0 to MK_LAG. */
+mk_real mk_past_probability(const mk_filter *filter, int back, int mode);
+#endif
+
+#if MK_SMOOTH_START
+/* The probability that this was the mode at time 0, given every sample since. */
+mk_real mk_start_probability(const mk_filter *filter, int mode);
+#endif
+
+#if MK_FROZEN
+/* Whether the guard now takes this sensor for frozen. */
+bool mk_is_frozen(const mk_filter *filter, int sensor);
+#endif

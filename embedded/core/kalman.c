@@ -1,0 +1,56 @@
+/* The Kalman filter: a bank of one Gaussian. `next` may be `now`, so nothing is written unless it is valid. */
+
+static void mk_bank_start(mk_bank *bank, const mk_gaussian *start, const mk_sample *sample, bool anew) {
+    (void)sample;
+    (void)anew;
+    bank->gaussian = *start;
+}
+
+#if MK_STEADY
+/* Readings are missing, so the settled gain does not apply. The covariance stays the settled one. */
+MK_NOINLINE mk_real mk_step_unsteadily(mk_bank *next, const mk_bank *now, const mk_sample *sample) {
+#else
+MK_NOINLINE mk_real mk_bank_step(mk_bank *next, const mk_bank *now, const mk_sample *sample) {
+#endif
+    mk_gaussian belief;
+    mk_innovation innovation;
+    mk_predict(&belief, &now->gaussian, 0, sample);
+    mk_update(&belief, &innovation, 0, sample);
+    if (MK_UNLIKELY(!mk_settle(&belief, &innovation))) {
+        return MK_INFINITY;
+    }
+#if MK_STEADY
+    for (unsigned i = 0; i < MK_DIMENSION; ++i) {
+        next->gaussian.mean[i] = belief.mean[i];
+    }
+#else
+    mk_store(&next->gaussian, &belief);
+#endif
+    next->innovation = innovation;
+    return innovation.misfit;
+}
+
+#if MK_STEADY
+MK_INLINE mk_real mk_bank_step(mk_bank *next, const mk_bank *now, const mk_sample *sample) {
+    if (MK_UNLIKELY(sample->present != MK_ALL_SENSORS)) {
+        return mk_step_unsteadily(next, now, sample);
+    }
+    return mk_step_steadily(next->gaussian.mean, &next->innovation, now->gaussian.mean, sample);
+}
+#endif
+
+MK_INLINE const mk_real *mk_bank_lead(const mk_bank *bank) {
+    return bank->gaussian.mean;
+}
+
+MK_INLINE mk_real mk_bank_state(const mk_bank *bank, unsigned state) {
+    return bank->gaussian.mean[state];
+}
+
+MK_INLINE mk_real mk_bank_variance(const mk_bank *bank, unsigned state) {
+    return mk_variance_of(&bank->gaussian, state);
+}
+
+MK_INLINE mk_real mk_bank_loglik(const mk_bank *bank) {
+    return MK_REAL(-0.5) * (bank->innovation.misfit + mk_log_determinant(&bank->innovation));
+}

@@ -1,0 +1,92 @@
+/* For banks with one hypothesis per mode: what arrives in a mode, and its merging. */
+
+/* The weight with which a hypothesis takes a link, over the bank's total. */
+MK_INLINE mk_weight mk_flow(const mk_bank *now, unsigned parent, unsigned link) {
+    const mk_weight weight = now->weights[parent];
+    return mk_make_weight(weight.factor, weight.exponent - now->total.exponent + mk_link_log_chances[link]);
+}
+
+/* A sum of flows, with its factor moved into the exponent so that factors do not drift over the steps. */
+static mk_weight mk_rebase(mk_weight sum, const mk_bank *now) {
+    if (mk_magnitude(sum.factor) == 0) {
+        return MK_NO_WEIGHT;
+    }
+    return mk_make_weight(1, sum.exponent + mk_log(sum.factor / now->total.factor));
+}
+
+/* So little arrives that shares which have underflowed may matter. This goes by the weights instead. */
+MK_NOINLINE mk_weight mk_arrive_faintly(mk_real *parts, const mk_bank *now, unsigned mode) {
+    const unsigned first = mk_first_link(mode);
+    const unsigned count = mk_count_links(mode);
+    mk_weight flows[MK_MOST_LINKS];
+    for (unsigned k = 0; k < count; ++k) {
+        flows[k] = mk_flow(now, mk_end(mk_other_ends(mode), k), first + k);
+    }
+    return mk_rebase(mk_add_weights(parts, flows, count), now);
+}
+
+/* The predicted probability of a mode. `parts` gets the proportions in which it comes by each link. */
+MK_INLINE mk_weight mk_arrive(mk_real *parts, const mk_bank *now, unsigned mode) {
+    const mk_real *const chances = &mk_link_chances[mk_first_link(mode)];
+    mk_real sum = MK_REAL(-0.0);
+    MK_UNROLL_FEW
+    for (unsigned k = 0; k < mk_count_links(mode); ++k) {
+        parts[k] = chances[k] * now->shares[mk_end(mk_other_ends(mode), k)];
+        sum += parts[k];
+    }
+#if MK_FAINT_ARRIVALS
+    if (MK_UNLIKELY(sum < MK_LEAST_FACTOR)) {
+        return mk_arrive_faintly(parts, now, mode);
+    }
+#endif
+    return mk_make_weight(sum, MK_REAL(-0.0));
+}
+
+#if MK_FAINT_ARRIVALS
+#define MK_IS_ALIVE(prior) (mk_to_bits((prior).factor) != 0)
+#else
+#define MK_IS_ALIVE(prior) true /* every mode can be reached from every other */
+#endif
+
+#if MK_DIMENSION
+/* The Gaussian with the moments of a mixture. It is in `room`, unless only one part counts. Starting from
+ * the heaviest keeps a far and light part from costing precision. */
+MK_INLINE const mk_gaussian *mk_merge(mk_gaussian *room, const mk_gaussian *beliefs, const uint8_t *which,
+                                      const mk_real *parts, unsigned count) {
+    const unsigned heaviest = mk_heaviest(parts, count);
+    const mk_gaussian *const lead = &beliefs[mk_end(which, heaviest)];
+    const mk_gaussian *merged = lead;
+    mk_real sum = parts[heaviest];
+    for (unsigned other = 0; other + 1 < count; ++other) {
+        const unsigned k = other < heaviest ? other : other + 1;
+        if (mk_to_bits(parts[k]) != 0) {
+            const mk_real share = parts[k] / (sum += parts[k]);
+            mk_blend(room, merged, &beliefs[mk_end(which, k)], lead->mean, 1 - share, share);
+            merged = room;
+        }
+    }
+    if (merged == room) {
+        mk_wrap_states(room->mean);
+    }
+    return merged;
+}
+#endif
+
+MK_INLINE void mk_mix_histories(mk_bank *next, const mk_bank *now, unsigned mode, const mk_real *parts) {
+#if MK_HISTORY_ROWS
+    const unsigned heaviest = mk_heaviest(parts, mk_count_links(mode));
+    mk_real sum = parts[heaviest];
+    mk_inherit(&next->histories[mode], now, mk_end(mk_other_ends(mode), heaviest), 1);
+    for (unsigned k = 0; k < mk_count_links(mode); ++k) {
+        if (k != heaviest && mk_to_bits(parts[k]) != 0) {
+            sum += parts[k];
+            mk_inherit(&next->histories[mode], now, mk_end(mk_other_ends(mode), k), parts[k] / sum);
+        }
+    }
+#else
+    (void)next;
+    (void)now;
+    (void)mode;
+    (void)parts;
+#endif
+}

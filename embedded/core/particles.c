@@ -1,0 +1,19 @@
+/* Particles that draw their next mode blindly. With its kernel this is the plain particle filter, the
+ * unscented one, or the Rao-Blackwellised one of Hutter and Dearden (2003). */
+
+MK_NOINLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict now, const mk_sample *sample) {
+    mk_real least = MK_INFINITY;
+    next->count = 0;
+    for (unsigned i = 0; i < MK_PARTICLES; ++i) {
+        const unsigned parent = now->survivors[i];
+        const unsigned from = now->modes[parent];
+        const unsigned link = mk_pick(&mk_link_chances[mk_first_link(from)], mk_count_links(from), sample);
+        mk_add_child(next, &least, now, parent, mk_end(mk_other_ends(from), link), sample);
+    }
+    if (!mk_normalise(next)) {
+        return MK_INFINITY;
+    }
+    next->total.factor /= MK_PARTICLES;
+    mk_resample(next->survivors, next->shares, sample);
+    return least;
+}

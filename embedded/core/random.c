@@ -1,0 +1,92 @@
+/* PCG32 XSH-RR (O'Neill 2014), stream 0. */
+
+static uint32_t mk_draw(uint64_t *random) {
+    const uint64_t state = *random;
+    const uint32_t mixed = (uint32_t)(((state >> 18) ^ state) >> 27);
+    const unsigned turn = (unsigned)(state >> 59);
+    *random = state * 6364136223846793005u + 1;
+    return (mixed >> turn) | (mixed << ((32 - turn) & 31));
+}
+
+static void mk_seed(uint64_t *random, uint32_t seed) {
+    *random = (uint64_t)seed + 1;
+    (void)mk_draw(random);
+}
+
+/* Strictly between 0 and 1, and exact in float32. */
+static mk_real mk_uniform(const mk_sample *sample) {
+    return ((mk_real)(mk_draw(&sample->workspace->random) >> 9) + MK_REAL(0.5)) / MK_REAL(8388608.0);
+}
+
+static void mk_draw_normals(mk_real *normals, const mk_sample *sample) {
+    for (unsigned i = 0; i < MK_DIMENSION; ++i) {
+        const mk_real radius = mk_sqrt(-2 * mk_log_normal(mk_uniform(sample)));
+        normals[i] = radius * mk_cos(2 * MK_PI * mk_uniform(sample));
+    }
+}
+
+/* An index drawn by weight; never one of weight zero, however the sums round. */
+static unsigned mk_pick(const mk_real *weights, unsigned count, const mk_sample *sample) {
+    mk_real target = 0;
+    mk_real sum = 0;
+    unsigned picked = 0;
+    for (unsigned i = 0; i < count; ++i) {
+        target += weights[i];
+    }
+    target *= mk_uniform(sample);
+    for (unsigned i = 0; i < count; ++i) {
+        if (weights[i] > 0) {
+            picked = i;
+            sum += weights[i];
+            if (sum >= target) {
+                break;
+            }
+        }
+    }
+    return picked;
+}
+
+/* Systematic resampling: `teeth` evenly spaced pointers, laid over weights that come one at a time. */
+typedef struct {
+    mk_real offset;
+    mk_real density; /* pointers per unit of weight */
+    mk_real reached; /* beyond the pointers already used, so that it stays small and exact */
+    unsigned left;
+} mk_comb;
+
+MK_INLINE mk_comb mk_make_comb(unsigned teeth, mk_real total, mk_real offset) {
+    mk_comb comb;
+    comb.offset = offset;
+    comb.density = (mk_real)teeth / total;
+    comb.reached = 0;
+    comb.left = teeth;
+    return comb;
+}
+
+/* How many pointers fall on the next weight. Rounding may leave some over, for the caller to place. */
+MK_INLINE unsigned mk_comb_through(mk_comb *comb, mk_real weight) {
+    unsigned hits = 0;
+    comb->reached += weight * comb->density;
+    while (comb->left > 0 && comb->reached >= comb->offset) {
+        comb->reached -= 1;
+        --comb->left;
+        ++hits;
+    }
+    return hits;
+}
+
+/* Fills `chosen` with MK_PARTICLES indices of `shares`, which sum to 1. */
+static void mk_resample(mk_slot *chosen, const mk_real *shares, const mk_sample *sample) {
+    mk_comb comb = mk_make_comb(MK_PARTICLES, 1, mk_uniform(sample));
+    unsigned filled = 0;
+    unsigned last = 0;
+    for (unsigned i = 0; i < MK_PARTICLES; ++i) {
+        last = shares[i] > 0 ? i : last;
+        for (unsigned hits = mk_comb_through(&comb, shares[i]); hits > 0; --hits) {
+            chosen[filled++] = (mk_slot)i;
+        }
+    }
+    while (filled < MK_PARTICLES) {
+        chosen[filled++] = (mk_slot)last;
+    }
+}

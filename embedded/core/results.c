@@ -1,0 +1,93 @@
+/* The results in the model's own terms, where the bank works in others. */
+
+#define MK_HALF_LOG_TWO_PI MK_REAL(0.91893853320467274178)
+
+#if MK_LAG
+mk_real mk_past_probability(const mk_filter *filter, int back, int mode) {
+    if ((unsigned)back > MK_LAG || (unsigned)mode >= MK_MODES) {
+        return MK_NAN;
+    }
+    return back == 0 ? mk_bank_probability(MK_NOW(filter), (unsigned)mode)
+                     : mk_bank_past(MK_NOW(filter), (unsigned)back - 1, (unsigned)mode);
+}
+#endif
+
+#if MK_SMOOTH_START
+mk_real mk_start_probability(const mk_filter *filter, int mode) {
+    return (unsigned)mode < MK_MODES ? mk_bank_past(MK_NOW(filter), MK_LAG, (unsigned)mode) : MK_NAN;
+}
+#endif
+
+mk_real mk_probability(const mk_filter *filter, int mode) {
+#if MK_LAG
+    return mk_past_probability(filter, MK_LAG, mode);
+#elif MK_SIGN_STATE
+    /* The second state stands for the drift's sign, as a Gaussian that may stray beyond 1. */
+    const mk_real sign = mk_max(-1, mk_min(1, mk_bank_state(MK_NOW(filter), 1)));
+    return (unsigned)mode < MK_MODES ? (mode == 0 ? 1 + sign : 1 - sign) / 2 : MK_NAN;
+#elif MK_ONE_MODE
+    (void)filter;
+    return mode == 0 ? 1 : MK_NAN;
+#else
+    return (unsigned)mode < MK_MODES ? mk_bank_probability(MK_NOW(filter), (unsigned)mode) : MK_NAN;
+#endif
+}
+
+int mk_mode(const mk_filter *filter) {
+#if MK_LAG || MK_SIGN_STATE
+    mk_real probabilities[MK_MODES];
+    for (int mode = 0; mode < MK_MODES; ++mode) {
+        probabilities[mode] = mk_probability(filter, mode);
+    }
+    return (int)mk_heaviest(probabilities, MK_MODES);
+#elif MK_ONE_MODE
+    (void)filter;
+    return 0;
+#else
+    return (int)mk_bank_mode(MK_NOW(filter));
+#endif
+}
+
+mk_real mk_state(const mk_filter *filter, int state) {
+#if MK_STATES
+    mk_real mean;
+    if (MK_UNLIKELY((unsigned)state >= MK_STATES)) {
+        return MK_NAN;
+    }
+    mean = mk_bank_state(MK_NOW(filter), (unsigned)state);
+#if MK_STANDARD_UNITS
+    return MK_RESULT_OFFSET + MK_RESULT_SCALE * mean;
+#elif MK_ANCHORS
+    return mk_anchor_of[state] < MK_ANCHORS ? filter->anchors[mk_anchor_of[state]] + mean : mean;
+#else
+    return mean;
+#endif
+#else
+    (void)filter;
+    (void)state;
+    return MK_NAN;
+#endif
+}
+
+mk_real mk_variance(const mk_filter *filter, int state) {
+#if MK_STANDARD_UNITS
+    return state == 0 ? MK_RESULT_SCALE * mk_bank_variance(MK_NOW(filter), 0) * MK_RESULT_SCALE : MK_NAN;
+#elif MK_STATES
+    return (unsigned)state < MK_STATES ? mk_bank_variance(MK_NOW(filter), (unsigned)state) : MK_NAN;
+#else
+    (void)filter;
+    (void)state;
+    return MK_NAN;
+#endif
+}
+
+mk_real mk_loglik(const mk_filter *filter) {
+    if (filter->used == 0) {
+        return 0;
+    }
+    return mk_bank_loglik(MK_NOW(filter)) - (mk_real)mk_count_readings(filter->used) * MK_HALF_LOG_TWO_PI;
+}
+
+mk_real mk_misfit(const mk_filter *filter) {
+    return filter->misfit;
+}

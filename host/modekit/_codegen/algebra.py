@@ -1,0 +1,216 @@
+"""Gaussian algebra on graph nodes. Zeros that hold by structure cost nothing."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from modekit._codegen.shapes import Shape
+from modekit._codegen.system import Gaussian, System
+from modekit._model.graph import Graph, Known, Node, cone
+from modekit._model.tracing import NodeMatrix, Nodes
+
+
+def symmetric(size: int, entry: Callable[[int, int], Node]) -> NodeMatrix:
+    lower = [[entry(i, j) for j in range(i + 1)] for i in range(size)]
+    return [[lower[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)]
+
+
+def packed(matrix: NodeMatrix) -> Nodes:
+    return [entry for i, row in enumerate(matrix) for entry in row[: i + 1]]
+
+
+def columns(matrix: NodeMatrix) -> NodeMatrix:
+    return [list(column) for column in zip(*matrix, strict=True)]
+
+
+def product(graph: Graph, left: NodeMatrix, right: NodeMatrix) -> NodeMatrix:
+    others = columns(right)
+    return [[graph.dot(row, column) for column in others] for row in left]
+
+
+@dataclass(frozen=True)
+class Cholesky:
+    root: NodeMatrix
+    pivots: Nodes
+    inverses: Nodes  # of the root's diagonal, or zero where a pivot is not positive
+
+    @classmethod
+    def of(cls, graph: Graph, matrix: NodeMatrix) -> "Cholesky":
+        size = len(matrix)
+        factor = cls([[graph.zero] * size for _ in range(size)], [], [])
+        root = factor.root
+        for j in range(size):
+            left = [matrix[i][j] - graph.dot(root[i][:j], root[j][:j]) for i in range(j, size)]
+            factor.pivots.append(left[0])
+            factor.inverses.append(graph.apply("inverse_root", left[0]))
+            for i, entry in enumerate(left, j):
+                root[i][j] = entry * factor.inverses[j]
+        return factor
+
+
+def variables_in(system: System, values: Nodes) -> list[int]:
+    used = set(cone(values))
+    return [index for index, variable in enumerate(system.variables) if variable in used]
+
+
+@dataclass(frozen=True)
+class SigmaImage:
+    """What the sigma points of (1, 0, 0) make of a formula's rest. A column is one of the factor's."""
+
+    factor: Cholesky
+    mean: Nodes
+    slopes: NodeMatrix
+    bends: NodeMatrix
+
+    @classmethod
+    def of(cls, system: System, shape: Shape, belief: Gaussian, jumps: Sequence[bool]) -> "SigmaImage":
+        """Points along which no curved variable moves fold into the centre, and are never evaluated."""
+        graph, size = system.graph, system.dimension
+        factor, spread = Cholesky.of(graph, belief.covariance), math.sqrt(size)
+        centre = system.at(shape.rest, belief.mean)
+        slopes, middles = [], []
+        for column in columns(factor.root):
+            sides = []
+            for sign in (spread, -spread):
+                point = [mean + step * sign for mean, step in zip(belief.mean, column, strict=True)]
+                gaps = [value - own for value, own in zip(system.at(shape.rest, point), centre, strict=True)]
+                sides.append(system.wrapped(gaps, jumps or [False] * len(gaps)))
+            slopes.append([(plus - minus) * (0.5 / spread) for plus, minus in zip(*sides, strict=True)])
+            middles.append([plus + minus for plus, minus in zip(*sides, strict=True)])
+        totals = [graph.sum(row) * (1 / size) for row in columns(middles)]
+        return cls(
+            factor,
+            mean=[own + total * 0.5 for own, total in zip(centre, totals, strict=True)],
+            slopes=columns(slopes),
+            bends=[
+                [(middle - total) * (0.5 / spread) for middle in row]
+                for row, total in zip(columns(middles), totals, strict=True)
+            ],
+        )
+
+    def whole_mean(self, graph: Graph, shape: Shape, mean: Nodes) -> Nodes:
+        return [graph.dot(row, mean) + rest for row, rest in zip(shape.slopes, self.mean, strict=True)]
+
+
+def predict(system: System, shape: Shape, belief: Gaussian, unscented: bool) -> Gaussian:
+    graph, curved = system.graph, shape.curved_rows if unscented else []
+    belief = Gaussian(system.shifted(belief.mean), belief.covariance)
+    mean = system.at(shape.values, belief.mean)
+    slopes = shape.slopes if unscented else slopes_at(system, shape, belief.mean)
+    moved = product(graph, slopes, belief.covariance)
+    spreads: NodeMatrix = []
+    if curved:
+        image = SigmaImage.of(system, shape, belief, system.jumps["next"])
+        whole = image.whole_mean(graph, shape, belief.mean)
+        mean = [whole[row] if row in curved else value for row, value in enumerate(mean)]
+        straight = product(graph, slopes, image.factor.root)
+        spreads = [
+            [a + b for a, b in zip(own, added, strict=True)] + bends
+            for own, added, bends in zip(straight, image.slopes, image.bends, strict=True)
+        ]
+
+    def entry(i: int, j: int) -> Node:
+        exact = i not in curved and j not in curved
+        spread = graph.dot(moved[i], slopes[j]) if exact else graph.dot(spreads[i], spreads[j])
+        return spread + system.process_noise[i][j]
+
+    return Gaussian(system.wrapped(mean, system.state_angles), symmetric(system.dimension, entry))
+
+
+def slopes_at(system: System, shape: Shape, point: Nodes) -> NodeMatrix:
+    if not shape.curved_rows:
+        return shape.slopes
+    return [system.at(row, point) for row in system.graph.jacobian(shape.values, system.variables)]
+
+
+@dataclass(frozen=True)
+class Readings:
+    """A sample as linear readings with independent noises."""
+
+    slopes: NodeMatrix
+    residuals: Nodes
+    noises: Nodes
+
+    @classmethod
+    def of(cls, system: System, shape: Shape, belief: Gaussian, unscented: bool, masked: bool) -> "Readings":
+        graph, noise = system.graph, system.sensor_noise
+        if unscented and shape.curved_rows:
+            # The sigma points' regression line, with the scatter about it as noise, gives the unscented update.
+            image = SigmaImage.of(system, shape, belief, system.jumps["reads"])
+            expected = image.whole_mean(graph, shape, belief.mean)
+            slopes = [
+                [a + b for a, b in zip(own, _over_root(graph, added, image.factor), strict=True)]
+                for own, added in zip(shape.slopes, image.slopes, strict=True)
+            ]
+            bends = image.bends
+            noise = symmetric(len(noise), lambda i, j: system.sensor_noise[i][j] + graph.dot(bends[i], bends[j]))
+        else:
+            expected, slopes = system.at(shape.values, belief.mean), slopes_at(system, shape, belief.mean)
+        return cls.independent(graph, slopes, residuals_of(system, shape, expected), noise, masked)
+
+    @classmethod
+    def independent(
+        cls, graph: Graph, slopes: NodeMatrix, residuals: Nodes, noise: NodeMatrix, masked: bool
+    ) -> "Readings":
+        """Each reading loses the noise it shares with earlier ones; if `masked`, with those present."""
+        rows = [[*row, residual] for row, residual in zip(slopes, residuals, strict=True)]
+        noise = [list(row) for row in noise]
+        for k in range(len(rows)):
+            for later in (later for later in range(k + 1, len(rows)) if noise[later][k]):
+                part = noise[later][k] / noise[k][k]
+
+                def removed(value: Node, k: int = k, part: Node = part) -> Node:
+                    return if_present(k, part * value) if masked else part * value
+
+                rows[later] = [own - removed(other) for own, other in zip(rows[later], rows[k], strict=True)]
+                for other in range(k + 1, later + 1):
+                    noise[later][other] -= removed(noise[other][k])
+        noises = [row[k] if row[k].known < Known.STEP else graph.apply("abs", row[k]) for k, row in enumerate(noise)]
+        return cls([row[:-1] for row in rows], [row[-1] for row in rows], noises)
+
+
+def residuals_of(system: System, shape: Shape, expected: Nodes) -> Nodes:
+    gaps = [reading - value for reading, value in zip(system.readings(shape), expected, strict=True)]
+    return system.wrapped(gaps, system.sensor_angles)
+
+
+def if_present(sensor: int, value: Node) -> Node:
+    """The value, or zero if the sensor's reading is missing."""
+    return value.graph.node("if_present", (value,), sensor, Known.STEP) if value else value
+
+
+def _over_root(graph: Graph, row: Nodes, factor: Cholesky) -> Nodes:
+    """The row times the inverse of the Cholesky factor."""
+    solved = [graph.zero] * len(row)
+    for j, column in reversed(list(enumerate(columns(factor.root)))):
+        solved[j] = (row[j] - graph.dot(solved[j + 1 :], column[j + 1 :])) * factor.inverses[j]
+    return solved
+
+
+@dataclass(frozen=True)
+class Correction:
+    belief: Gaussian
+    variance: Node
+    misfit: Node
+
+    @classmethod
+    def of(cls, graph: Graph, prior: Gaussian, slope: Nodes, residual: Node, noise: Node) -> "Correction":
+        """Joseph's update for one reading."""
+        covariance, size = prior.covariance, len(slope)
+        shared = [graph.dot(row, slope) for row in covariance]
+        variance = graph.apply("abs", graph.dot(shared, slope)) + noise
+        inverse = graph.one / variance
+        gain = [entry * inverse for entry in shared]
+        read = [index for index, entry in enumerate(slope) if entry]
+        if len(read) == 1 and slope[read[0]].operation == "constant":
+            # For the row of a state that is read directly, Joseph's form comes to gain * noise exactly.
+            (own,), scale = read, noise / slope[read[0]]
+            updated = symmetric(
+                size, lambda i, j: gain[i + j - own] * scale if own in (i, j) else covariance[i][j] - gain[i] * shared[j]
+            )
+        else:
+            plain = [[covariance[i][j] - gain[i] * shared[j] for j in range(size)] for i in range(size)]
+            errors = [gain[i] * noise - graph.dot(plain[i], slope) for i in range(size)]
+            updated = symmetric(size, lambda i, j: plain[i][j] + errors[i] * gain[j] if gain[i] else plain[i][j])
+        mean = [value + part * residual for value, part in zip(prior.mean, gain, strict=True)]
+        return cls(Gaussian(mean, updated), variance, residual * inverse * residual)

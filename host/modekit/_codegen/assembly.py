@@ -1,0 +1,95 @@
+"""Making one file of many: conditions are resolved, unused parts dropped, and names given the prefix."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+_DIRECTIVE = re.compile(r"#(if|ifdef|ifndef|elif|else|endif)\b *(.*)")
+_COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
+_OWN_NAME = re.compile(r"\b(?:mk|MK)_\w+")
+_DEFINITION = re.compile(
+    r"^(?:static|MK_INLINE|MK_NOINLINE|MK_KERNEL)\b[^=;(]*?\b(mk_\w+)\s*[\[(=]"
+    r"|^#define (MK_\w+)"
+    r"|^(?:\}|typedef .*) (mk_\w+);",
+    re.MULTILINE,
+)
+_ENUMERATION = re.compile(r"\benum \{([^}]*)\}")
+# All exports in a program share these.
+_SHARED_NAMES = re.compile(
+    r"mk_status|MK_(STATUS_DEFINED|OK|PARTIAL|MISSING|REJECTED|RESTARTED|FAULT|SOFTWARE_SQRT)"
+)
+
+
+def resolve(text: str, settings: Mapping[str, int]) -> str:
+    """The text with each #if on the settings carried out. Other conditions are left to the compiler."""
+    lines = []
+    # For each open #if: None if it is the compiler's, and otherwise whether it is active and has been so.
+    stack: list[tuple[bool, bool] | None] = []
+    for line in text.splitlines():
+        word, condition = match.groups() if (match := _DIRECTIVE.match(line)) else ("", "")
+        if word.startswith("if"):
+            value = _value(condition, settings) if word == "if" else None
+            stack.append(None if value is None else (value, value))
+        own = stack[-1] if word else None
+        if own and word in ("elif", "else"):
+            active = not own[1] and (word == "else" or bool(_value(condition, settings)))
+            stack[-1] = active, own[1] or active
+        if not own and all(level[0] for level in stack if level):
+            lines.append(line)
+        if word == "endif":
+            stack.pop()
+    return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)).strip() + "\n"
+
+
+def _value(condition: str, settings: Mapping[str, int]) -> bool | None:
+    clauses = [clause.split(" && ") for clause in condition.split(" || ")]
+    if not all(term.lstrip("!") in settings for clause in clauses for term in clause):
+        return None
+    return any(all(bool(settings[term.lstrip("!")]) != (term[0] == "!") for term in c) for c in clauses)
+
+
+def names_in(text: str) -> set[str]:
+    return set(_OWN_NAME.findall(_COMMENT.sub("", text)))
+
+
+def without_unused(sections: Sequence[str]) -> str:
+    """The sections joined, less each paragraph that defines only private names that nothing uses."""
+    split = [list(_paragraphs(section)) for section in sections]
+    code = {text: _COMMENT.sub("", text).strip() for section in split for text in section}
+    defining: dict[str, list[str]] = {}
+    waiting = []
+    for text, bare in code.items():
+        defined = [name for names in _DEFINITION.findall(bare) for name in names if name]
+        defined += [name for members in _ENUMERATION.findall(bare) for name in names_in(members)]
+        for name in defined:
+            defining.setdefault(name, []).append(text)
+        if bare and not defined:
+            waiting.append(text)
+    kept = set()
+    while waiting:
+        kept.add(text := waiting.pop())
+        waiting += [other for name in names_in(text) for other in defining.pop(name, ())]
+    used = [section for section in split if kept.intersection(section)]
+    return "\n\n".join(text for section in used for text in section if text in kept or not code[text]) + "\n"
+
+
+def _paragraphs(text: str) -> Iterator[str]:
+    """Split at the blank lines that lie outside all braces and conditions."""
+    pieces: list[str] = []
+    depth = 0
+    for piece in filter(str.strip, text.split("\n\n")):
+        bare = _COMMENT.sub("", piece)
+        depth += bare.count("{") - bare.count("}") + bare.count("#if") - bare.count("#endif")
+        pieces.append(piece.strip("\n"))
+        if depth == 0:
+            yield "\n\n".join(pieces)
+            pieces = []
+
+
+def with_prefix(text: str, prefix: str) -> str:
+    def renamed(match: re.Match[str]) -> str:
+        name = match[0]
+        if _SHARED_NAMES.fullmatch(name):
+            return name
+        return (prefix if name[0] == "m" else prefix.upper()) + name[2:]
+
+    return _OWN_NAME.sub(renamed, text)

@@ -1,0 +1,123 @@
+"""The model's formulas as functions, for the kernels that are written in C."""
+
+from collections.abc import Iterator
+
+from modekit._codegen import algebra, c_text
+from modekit._codegen.algebra import Cholesky, Readings, if_present, packed
+from modekit._codegen.shapes import Shape
+from modekit._codegen.system import System
+from modekit._codegen.writer import Constants, Function
+from modekit._model.tracing import NodeMatrix, Nodes
+
+_STEP = "unsigned mode, const mk_sample *sample"
+
+
+def stored_form(system: System, covariance: NodeMatrix, square_root: bool) -> NodeMatrix:
+    return Cholesky.of(system.graph, covariance).root if square_root else covariance
+
+
+def wrap_states(system: System, constants: Constants) -> Function:
+    function = Function(constants, "MK_INLINE void mk_wrap_states(mk_real *x)")
+    function.store([x.value for x in system.variables], system.wrapped(system.variables, system.state_angles))
+    return function
+
+
+def for_loops(system: System, constants: Constants, unscented: bool, square_root: bool) -> Iterator[Function | str]:
+    for key, shapes in (("next", system.moves), ("reads", system.reads)):
+        yield from _slopes_and_rest(system, constants, key, shapes, unscented)
+        jumps = system.jumps.get(key) or [False] * len(shapes[0].values)
+        yield c_text.table("bool", f"mk_{key}_jump", [str(jump).lower() for jump in jumps])
+    for name, noise in (("process_noise", system.process_noise), ("sensor_noise", system.sensor_noise)):
+        comment = "The packed lower triangle" + " of its Cholesky factor" * square_root + "."
+        function = Function(constants, f"MK_INLINE const mk_real *mk_{name}(mk_real *room, {_STEP})", comment)
+        function.provide("room", packed(stored_form(system, noise, square_root)), name)
+        yield function
+
+    signature = f"MK_INLINE void mk_take_from_readings(mk_real *values, {_STEP})"
+    residuals = Function(constants, signature, "Turns predicted readings into residuals.")
+    targets = [f"values[{k}]" for k in range(len(system.sensor_noise))]
+    expected = [system.graph.leaf(target) for target in targets]
+    residuals.by_shape(
+        system.reads, system.modes, lambda shape: residuals.store(targets, algebra.residuals_of(system, shape, expected))
+    )
+    yield residuals
+
+
+def _slopes_and_rest(
+    system: System, constants: Constants, key: str, shapes: list[Shape], unscented: bool
+) -> tuple[Function, Function]:
+    graph, variables = system.graph, system.variables
+    slopes = Function(constants, f"MK_INLINE const mk_real *mk_{key}_slopes(mk_real *room, const mk_real *x, {_STEP})")
+    rest = Function(
+        constants,
+        f"static bool mk_{key}_rest(mk_real *rest, const mk_real *x, {_STEP})",
+        f"What the slopes leave of `{key}`. Returns whether that depends on the states.",
+    )
+
+    def write_slopes(shape: Shape) -> None:
+        matrix = shape.slopes if unscented else algebra.slopes_at(system, shape, variables)
+        slopes.provide("room", [entry for row in matrix for entry in row], f"{key}_slopes")
+
+    def write_rest(shape: Shape) -> None:
+        values = shape.values if shape.curved_rows and not unscented else shape.rest
+        shifts = system.shifted([graph.zero] * system.dimension) if key == "next" else [graph.zero] * len(values)
+        rest.fill("rest", [value + shift for value, shift in zip(values, shifts, strict=True)], f"{key}_rest")
+        rest.line(f"return {str(bool(shape.curved_rows)).lower()};")
+
+    slopes.by_shape(shapes, system.modes, write_slopes)
+    rest.by_shape(shapes, system.modes, write_rest)
+    return slopes, rest
+
+
+def _whitened(system: System, residuals: Nodes, noise: NodeMatrix, masked: bool) -> tuple[Nodes, Nodes]:
+    """For each residual, its part of the misfit and of the log-determinant."""
+    graph = system.graph
+    readings = Readings.independent(graph, [[] for _ in residuals], residuals, noise, masked)
+    pairs = list(zip(readings.residuals, readings.noises, strict=True))
+    return [value / variance * value for value, variance in pairs], [graph.apply("log", v) for _, v in pairs]
+
+
+def weigh_point(system: System, constants: Constants) -> Function:
+    signature = f"MK_INLINE void mk_weigh_point(mk_density *density, const mk_real *x, {_STEP})"
+    function = Function(constants, signature, "How well the readings fit an exact state.")
+
+    def write(shape: Shape) -> None:
+        residuals = algebra.residuals_of(system, shape, shape.values)
+        function.names = dict.fromkeys(residuals, "residual")
+        sums = [
+            system.graph.sum(if_present(k, part) for k, part in enumerate(parts))
+            for parts in _whitened(system, residuals, system.sensor_noise, masked=True)
+        ]
+        function.store(["density->misfit", "density->log_determinant"], sums)
+
+    function.by_shape(system.reads, system.modes, write)
+    return function
+
+
+def move_point(system: System, constants: Constants) -> Function:
+    graph, size = system.graph, system.dimension
+    signature = f"MK_INLINE void mk_move_point(mk_real *to, const mk_real *x, const mk_real *normals, {_STEP})"
+    function = Function(constants, signature, "Moves an exact state, with its process noise.")
+    normals = [graph.leaf(f"normals[{i}]") for i in range(size)]
+    shakes = [graph.dot(row, normals) for row in Cholesky.of(graph, system.process_noise).root]
+
+    def write(shape: Shape) -> None:
+        moved = [a + b for a, b in zip(system.at(shape.values, system.shifted(system.variables)), shakes, strict=True)]
+        function.store([f"to[{i}]" for i in range(size)], system.wrapped(moved, system.state_angles))
+
+    function.by_shape(system.moves, system.modes, write)
+    return function
+
+
+def surprise_of_move(system: System, constants: Constants) -> Function:
+    signature = f"MK_INLINE mk_real mk_surprise_of_move(const mk_real *to, const mk_real *x, {_STEP})"
+    function = Function(constants, signature, "-2 log of the density of a move, less its powers of 2 pi.")
+
+    def write(shape: Shape) -> None:
+        moved = system.at(shape.values, system.shifted(system.variables))
+        gaps = [system.graph.leaf(f"to[{i}]") - value for i, value in enumerate(moved)]
+        parts = _whitened(system, system.wrapped(gaps, system.state_angles), system.process_noise, masked=False)
+        function.line(f"return {function.expression(system.graph.sum(map(system.graph.sum, parts)))};")
+
+    function.by_shape(system.moves, system.modes, write)
+    return function

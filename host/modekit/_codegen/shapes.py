@@ -1,0 +1,110 @@
+"""Grouping the modes, so that one formula with constants per mode serves all modes of a shape."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from modekit._model.expression import Expression
+from modekit._model.graph import Graph, Known, Node
+from modekit._model.spec import Mode, Spec, names_behind
+from modekit._model.tracing import NodeMatrix, Nodes, TracedMode
+
+Key = Literal["next", "reads"]
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The values are `slopes` times the states, plus `rest`. No slope depends on a state."""
+
+    modes: tuple[int, ...]
+    values: Nodes
+    slopes: NodeMatrix
+    rest: Nodes
+
+    @classmethod
+    def of(cls, graph: Graph, modes: Sequence[int], values: Nodes, dimension: int) -> "Shape":
+        states = [graph.state(index) for index in range(dimension)]
+        slopes, rest = [], []
+        for value, row in zip(values, graph.jacobian(values, states), strict=True):
+            straight = [slope.known < Known.STEP for slope in row]
+            slopes.append([slope if flat else graph.zero for slope, flat in zip(row, straight, strict=True)])
+            zeroed = {state: graph.zero for state, flat in zip(states, straight, strict=True) if flat}
+            rest += graph.substitute([value], zeroed)
+        return cls(tuple(modes), values, slopes, rest)
+
+    @property
+    def curved_rows(self) -> list[int]:
+        return [row for row, node in enumerate(self.rest) if node.known == Known.STEP]
+
+
+def shapes_of(spec: Spec, graph: Graph, traced: Sequence[TracedMode], key: Key) -> list[Shape]:
+    """Modes that are affine in the states and inputs form one shape. Others must be written alike."""
+    signals = [*map(graph.state, range(len(spec.states))), *map(graph.input, range(len(spec.inputs)))]
+    affine: dict[int, NodeMatrix] = {}
+    alike: dict[Any, list[int]] = {}
+    for index, mode in enumerate(traced):
+        values = getattr(mode, key)
+        slopes = graph.jacobian(values, signals)
+        if all(slope.known <= Known.SETUP for row in slopes for slope in row):
+            offsets = graph.substitute(values, dict.fromkeys(signals, graph.zero))
+            affine[index] = [[*row, offset] for row, offset in zip(slopes, offsets, strict=True)]
+        else:
+            alike.setdefault(_outline(spec.modes[index], key), []).append(index)
+    groups = [(modes, _trace_together(spec, graph, traced, modes, key)) for modes in alike.values()]
+    if affine:
+        groups.append((list(affine), _affine_values(graph, affine, signals, own_last=key == "next")))
+    return [Shape.of(graph, modes, values, len(spec.states)) for modes, values in groups]
+
+
+def _affine_values(graph: Graph, affine: Mapping[int, NodeMatrix], signals: Nodes, own_last: bool) -> Nodes:
+    values = []
+    for row in range(len(next(iter(affine.values())))):
+        terms = [
+            graph.pick({mode: matrix[row][column] for mode, matrix in affine.items()}) * signal
+            for column, signal in enumerate([*signals, graph.one])
+        ]
+        if own_last:  # a state is usually far larger than what one step adds to it
+            terms.append(terms.pop(row))
+        values.append(graph.sum(terms))
+    return values
+
+
+def _formulas(mode: Mode, key: Key) -> list[tuple[str, Expression]]:
+    """The definitions that `key` needs, and then its own entries, which have no names."""
+    needed = names_behind(getattr(mode, key), mode.definitions)
+    return [pair for pair in mode.definitions if pair[0] in needed] + [("", e) for e in getattr(mode, key)]
+
+
+def _outline(mode: Mode, key: Key) -> Any:
+    """The formulas without their numbers. Exponents stay, as whole powers are cheaper when known."""
+
+    def steps(expression: Expression) -> Iterator[Any]:
+        program = expression.program
+        for index, step in enumerate(program):
+            following = [later.operation for later in program[index + 1 : index + 3]]
+            yield step if following[:1] == ["**"] or following == ["negate", "**"] else step[:2]
+
+    return tuple((name, *steps(expression)) for name, expression in _formulas(mode, key))
+
+
+def _trace_together(spec: Spec, graph: Graph, traced: Sequence[TracedMode], modes: list[int], key: Key) -> Nodes:
+    names: dict[str, Node] = {}
+    values = []
+    for versions in zip(*(_formulas(spec.modes[mode], key) for mode in modes), strict=True):
+        name, expression = versions[0]
+        for used in expression.names:
+            if used not in names:
+                names[used] = graph.pick({mode: traced[mode].scope.names[used] for mode in modes})
+        numbers = iter(
+            [
+                graph.pick({mode: graph.constant(step.number) for mode, step in zip(modes, steps, strict=True)})
+                for steps in zip(*(version.program for _, version in versions), strict=True)
+                if steps[0].operation == "number"
+            ]
+        )
+        node = expression.fold(names, lambda _, numbers=numbers: next(numbers), graph.apply)  # type: ignore[misc]
+        if name:
+            names[name] = node
+        else:
+            values.append(node)
+    return values

@@ -1,0 +1,88 @@
+"""The functions that run outside the usual step: the initial state, the restart, and the parameters."""
+
+import math
+
+from modekit._codegen.algebra import Cholesky, symmetric
+from modekit._codegen.formulas import stored_form
+from modekit._codegen.pattern import Entries
+from modekit._codegen.system import Gaussian, System
+from modekit._codegen.writer import Constants, Function
+from modekit._model.graph import Known
+from modekit._model.tracing import Nodes
+
+LEAST_FACTOR = 1e-9  # MK_LEAST_FACTOR
+_SLACK = 1e-4  # for rounding, in the tests of what a setter is given
+
+
+def starts(system: System, constants: Constants, entries: Entries, square_root: bool) -> list[Function]:
+    def function(signature: str, comment: str, start: Gaussian) -> Function:
+        written = Function(constants, f"static void {signature}, const mk_sample *sample)", comment)
+        covariance = stored_form(system, start.covariance, square_root)
+        written.fill("start->mean", system.wrapped(start.mean, system.state_angles), "start")
+        written.fill("start->covariance", [covariance[i][j] for i, j in entries], "start")
+        if not system.dimension:
+            written.line("start->unused = 0;")
+        return written
+
+    return [
+        function("mk_initial(mk_gaussian *start", "The state at time 0.", system.initial),
+        function("mk_widen(mk_gaussian *start, const mk_filter *filter", "Where the guard restarts.", system.restart),
+    ]
+
+
+def initial_weight(system: System, constants: Constants) -> Function:
+    graph = system.graph
+    function = Function(constants, "static mk_weight mk_initial_weight(unsigned mode, const mk_sample *sample)")
+    factors, exponents = {}, {}
+    for mode, share in enumerate(system.initial_shares[: len(system.modes)]):
+        faint = share.operation == "constant" and 0 < share.value < LEAST_FACTOR
+        factors[mode] = graph.one if faint else share
+        exponents[mode] = graph.constant(math.log(share.value) if faint else 0)
+    factor, exponent = (function.expression(graph.pick(part)) for part in (factors, exponents))
+    function.line(f"return mk_make_weight({factor}, {exponent});")
+    return function
+
+
+def tune(system: System, constants: Constants) -> Function:
+    """Write this last, when every other function has asked for what it needs."""
+    function = Function(
+        constants,
+        "static bool mk_tune(mk_real *tuned, const mk_real *parameters)",
+        "Works out what depends on the parameters, and returns whether the model is valid.",
+    )
+    function.computed_from = Known.SETUP
+    values = constants.tuned or [system.graph.zero]
+    function.store([f"tuned[{slot}]" for slot in range(len(values))], values)
+    with function.block("for (unsigned slot = 0; slot < MK_TUNED; ++slot)"), function.block("if (!mk_is_finite(tuned[slot]))"):
+        function.line("return false;")
+    positive, not_negative = (function.hold(nodes) for nodes in _conditions(system))
+    tests = [f"mk_is_positive_normal({node.value})" for node in positive]
+    tests += [f"{node.value} >= 0" for node in not_negative]
+    function.line(f"return {' && '.join(tests) or 'true'};")
+    return function
+
+
+def _conditions(system: System) -> tuple[Nodes, Nodes]:
+    """What must be positive, and what must not be negative, of all that a parameter can change."""
+    graph = system.graph
+    positive: Nodes = []
+    not_negative = [*system.initial_shares]
+    not_negative.append(graph.constant(_SLACK) - graph.apply("abs", graph.sum(system.initial_shares) - 1))
+    for matrix, definite in system.covariances:
+        if all(entry.known == Known.CONSTANT for row in matrix for entry in row):
+            continue
+        if definite:
+            positive += Cholesky.of(graph, matrix).pivots
+            continue
+        eased = symmetric(len(matrix), lambda i, j, m=matrix: m[i][j] * (1 + _SLACK * (i == j)))  # type: ignore[misc]
+        not_negative += Cholesky.of(graph, eased).pivots
+        # A zero pivot hides its column.
+        deviations = [graph.apply("sqrt", row[i]) for i, row in enumerate(eased)]
+        not_negative += [
+            deviations[i] * deviations[j] - graph.apply("abs", entry)
+            for i, row in enumerate(matrix)
+            for j, entry in enumerate(row[:i])
+            if entry
+        ]
+    first, second = ([n for n in dict.fromkeys(nodes) if n.known > Known.CONSTANT] for nodes in (positive, not_negative))
+    return first, second

@@ -1,0 +1,158 @@
+"""A Gaussian kernel as straight-line code."""
+
+from collections.abc import Sequence
+
+from modekit._codegen import algebra, c_text
+from modekit._codegen.algebra import Correction, Readings
+from modekit._codegen.layout import Layout
+from modekit._codegen.shapes import Shape
+from modekit._codegen.system import Gaussian, System
+from modekit._codegen.writer import Constants, Function
+
+_STEP = "unsigned mode, const mk_sample *sample"
+
+
+class Unrolled:
+    def __init__(
+        self, system: System, layout: Layout, constants: Constants, sensors: Sequence[str], unscented: bool
+    ) -> None:
+        self._system, self._layout, self._constants = system, layout, constants
+        self._sensors, self._unscented, self._graph = sensors, unscented, system.graph
+
+    def predict(self) -> Function:
+        system, layout = self._system, self._layout
+        before = layout.read("from")
+        signature = f"MK_INLINE void mk_predict(mk_gaussian *to, const mk_gaussian *from, {_STEP})"
+        function = Function(self._constants, signature, "Prediction.", layout.names(before))
+
+        def write(shape: Shape) -> None:
+            after = algebra.predict(system, shape, before, self._unscented)
+            function.names = layout.names(after, "next_") | layout.names(before)
+            function.store(layout.fields("to"), layout.flat(after))
+
+        function.by_shape(system.moves, system.modes, write)
+        return function
+
+    def update(self) -> Function:
+        signature = f"MK_INLINE void mk_update(mk_gaussian *belief, mk_innovation *innovation, {_STEP})"
+        function = Function(self._constants, signature, "Joseph's update, one reading at a time.")
+        function.by_shape(self._system.reads, self._system.modes, lambda shape: self._update(function, shape))
+        return function
+
+    def _update(self, function: Function, shape: Shape) -> None:
+        system, layout, graph = self._system, self._layout, self._graph
+        belief = layout.read("belief")
+        function.names = layout.names(belief, "prior_")
+        readings = Readings.of(system, shape, belief, self._unscented, masked=True)
+        plain = algebra.residuals_of(system, shape, system.at(shape.values, belief.mean))
+        # A linear reading with its own noise is simply compared with the mean as it stands by then.
+        fresh = [
+            residual is plain[k] and k not in shape.curved_rows and not system.sensor_angles[k]
+            for k, residual in enumerate(readings.residuals)
+        ]
+        rows = [
+            [*slope, residual, noise]
+            for slope, residual, noise in zip(readings.slopes, readings.residuals, readings.noises, strict=True)
+        ]
+        early = [*belief.mean, *(node for k, row in enumerate(rows) if not fresh[k] for node in row)]
+        held = dict(zip(early, function.hold(early), strict=True))
+        misfit = graph.leaf("innovation->misfit")
+        for k, row in enumerate(rows):
+            *slope, residual, noise = row if fresh[k] else [held[node] for node in row]
+            if k and not fresh[k]:
+                residual -= graph.dot(slope, [value - held[value] for value in belief.mean])
+            step = Correction.of(graph, belief, slope, residual, noise)
+            function.names = layout.names(step.belief, "new_") | layout.names(belief)
+            function.names |= {residual: "residual", step.variance: "variance", graph.one / step.variance: "precision"}
+            results = [f"innovation->variances[{k}]", "innovation->misfit"]
+            function.line(f"/* {c_text.in_comment(self._sensors[k])} */")
+            with function.block(f"if (MK_LIKELY(mk_has(sample, {k})))"):
+                function.store(
+                    [*layout.fields("belief"), *results],
+                    [*layout.flat(step.belief), step.variance, misfit + step.misfit if k else step.misfit],
+                )
+            with function.block("else"):
+                function.store(results, [graph.one, misfit if k else graph.zero])
+
+    def settle(self) -> Function:
+        system, layout, graph = self._system, self._layout, self._graph
+        signature = "MK_INLINE bool mk_settle(mk_gaussian *belief, const mk_innovation *innovation)"
+        function = Function(self._constants, signature, "Tidies a finished belief, and returns whether it is valid.")
+        belief = layout.read("belief")
+        variances = [row[i] for i, row in enumerate(belief.covariance)]
+        tidy = [*system.wrapped(belief.mean, system.state_angles), *(graph.apply("abs", v) for v in variances)]
+        function.store([leaf.value for leaf in (*belief.mean, *variances)], tidy)
+        total = function.expression(graph.sum([graph.leaf("innovation->misfit"), *belief.mean, *variances]))
+        function.line(f"return mk_is_finite({total});")
+        return function
+
+    def store(self) -> Function:
+        signature = "MK_INLINE void mk_store(mk_gaussian *to, const mk_gaussian *from)"
+        function = Function(self._constants, signature, "Copies number by number, so `from` can live in registers.")
+        function.store(self._layout.fields("to"), self._layout.flat(self._layout.read("from")))
+        return function
+
+    def blend(self) -> Function:
+        system, layout, graph = self._system, self._layout, self._graph
+        function = Function(
+            self._constants,
+            "MK_INLINE void mk_blend(mk_gaussian *to, const mk_gaussian *heavy, const mk_gaussian *light, "
+            "const mk_real *lead, mk_real keep, mk_real share)",
+            "The Gaussian with the moments of `keep` parts of `heavy` and `share` parts of `light`.",
+        )
+        heavy, light = layout.read("heavy"), layout.read("light")
+        keep, share = graph.leaf("keep"), graph.leaf("share")
+        gaps = []
+        for i, angle in enumerate(system.state_angles):
+            lead = graph.leaf(f"lead[{i}]")
+            turned = graph.apply("wrap", light.mean[i] - lead) + (lead - heavy.mean[i])
+            gaps.append(turned if angle else light.mean[i] - heavy.mean[i])
+        function.names = dict.fromkeys(gaps, "gap")
+        gaps = function.hold(gaps)
+        pulls = [share * gap for gap in gaps]
+        function.names = dict.fromkeys(pulls, "pull")
+        blended = Gaussian(
+            [mean + pull for mean, pull in zip(heavy.mean, pulls, strict=True)],
+            algebra.symmetric(
+                system.dimension,
+                lambda i, j: keep * (heavy.covariance[i][j] + pulls[i] * gaps[j]) + share * light.covariance[i][j],
+            ),
+        )
+        function.store(layout.fields("to"), layout.flat(blended), layout.flat(heavy))
+        return function
+
+    def variance_reader(self) -> list[str]:
+        places = [str(self._layout.entries.index((i, i))) for i in range(self._system.dimension)]
+        return [
+            c_text.table("uint16_t", "mk_diagonal", places),
+            "MK_INLINE mk_real mk_variance_of(const mk_gaussian *belief, unsigned state) {\n"
+            "    return belief->covariance[mk_diagonal[state]];\n}",
+        ]
+
+
+def steady_step(system: System, constants: Constants) -> Function:
+    """The covariance is constant, so all that depends on it is folded away."""
+    graph, size = system.graph, system.dimension
+    function = Function(
+        constants,
+        "MK_INLINE mk_real mk_step_steadily(mk_real *to, mk_innovation *innovation, const mk_real *x, "
+        "const mk_sample *sample)",
+        "A complete sample, with the settled gain. `to` may be `x`.",
+    )
+    (moves,), (reads,) = system.moves, system.reads
+    prior = belief = algebra.predict(system, moves, Gaussian(system.variables, system.initial.covariance), False)
+    readings = Readings.of(system, reads, prior, unscented=False, masked=False)
+    moved, misfit, variances = [graph.zero] * size, graph.zero, []
+    for slope, residual, noise in zip(readings.slopes, readings.residuals, readings.noises, strict=True):
+        start = Gaussian(moved, belief.covariance)
+        step = Correction.of(graph, start, slope, residual - graph.dot(slope, moved), noise)
+        belief, moved, misfit = step.belief, step.belief.mean, misfit + step.misfit
+        variances.append(step.variance)
+    mean = system.wrapped([a + b for a, b in zip(prior.mean, moved, strict=True)], system.state_angles)
+    *mean, misfit = function.hold([*mean, misfit])
+    with function.block(f"if (MK_UNLIKELY(!mk_is_finite({function.expression(graph.sum([misfit, *mean]))})))"):
+        function.line("return MK_INFINITY;")
+    targets = [*(f"to[{i}]" for i in range(size)), *(f"innovation->variances[{k}]" for k in range(len(variances)))]
+    function.store([*targets, "innovation->misfit"], [*mean, *variances, misfit])
+    function.line("return innovation->misfit;")
+    return function

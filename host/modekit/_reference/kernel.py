@@ -1,0 +1,106 @@
+"""Gaussian steps, straight from their definitions. The update is one QR factorisation."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from modekit._arrays import Flags, Floats, Integers
+from modekit._reference.dynamics import Dynamics, root_of, wrapped
+
+LOG_TWO_PI = float(np.log(2 * np.pi))
+
+
+class Sample(NamedTuple):
+    readings: Floats
+    present: Flags
+    inputs: Floats
+
+
+class Gaussians(NamedTuple):
+    means: Floats
+    covariances: Floats
+
+    def at(self, which: Integers | Flags) -> "Gaussians":
+        return Gaussians(self.means[which], self.covariances[which])
+
+
+class Children(NamedTuple):
+    """A lost child has a log-likelihood of minus infinity, an infinite misfit, and zeros for its Gaussian."""
+
+    gaussians: Gaussians
+    logliks: Floats
+    misfits: Floats
+
+
+@dataclass(frozen=True)
+class Kernel:
+    dynamics: Dynamics
+    largest: float  # a hypothesis whose numbers pass this would overflow in the filter's precision
+
+    def begin(self, mean: Floats, covariance: Floats, count: int) -> Gaussians:
+        return Gaussians(np.tile(mean, (count, 1)), np.tile(covariance, (count, 1, 1)))
+
+    def advance(self, parents: Gaussians, modes: Integers, sample: Sample) -> Children:
+        return self.checked(self.update(self.predict(parents, modes, sample), modes, sample))
+
+    def predict(self, parents: Gaussians, modes: Integers, sample: Sample) -> Gaussians:
+        dynamics = self.dynamics
+        means, deviations, _ = dynamics.moves.image(parents.means, root_of(parents.covariances), modes, sample.inputs)
+        return Gaussians(wrapped(means, dynamics.state_angles), deviations @ deviations.mT + dynamics.process_noise[modes])
+
+    def update(self, priors: Gaussians, modes: Integers, sample: Sample) -> Children:
+        dynamics, present = self.dynamics, sample.present
+        count, size = priors.means.shape
+        seen = int(present.sum())
+        if not seen:
+            return Children(priors, np.zeros(count), np.zeros(count))
+        expected, deviations, spreads = dynamics.reads.image(priors.means, root_of(priors.covariances), modes, sample.inputs)
+        residuals = wrapped(sample.readings - expected, dynamics.sensor_angles)[:, present]
+        sources = np.zeros((count, seen + size, spreads.shape[2] + seen))
+        sources[:, :seen, :-seen], sources[:, seen:, :-seen] = deviations[:, present], spreads
+        sources[:, :seen, -seen:] = np.linalg.cholesky(dynamics.sensor_noise[modes][:, present][:, :, present])
+        joint = np.linalg.qr(sources.mT, mode="r").mT
+        white, loglik, misfit = _whitened(residuals, joint[:, :seen, :seen])
+        means = priors.means + (joint[:, seen:, :seen] @ white[..., None])[..., 0]
+        roots = joint[:, seen:, seen:]
+        return Children(Gaussians(wrapped(means, dynamics.state_angles), roots @ roots.mT), loglik, misfit)
+
+    def checked(self, children: Children) -> Children:
+        (means, covariances), logliks, misfits = children
+        sizes = misfits + np.abs(means).sum(axis=1) + np.trace(covariances, axis1=1, axis2=2)
+        lost = ~((sizes < self.largest) & np.isfinite(logliks))
+        means[lost], covariances[lost], logliks[lost], misfits[lost] = 0, 0, -np.inf, np.inf
+        return children
+
+
+def density(residuals: Floats, covariances: Floats) -> tuple[Floats, Floats]:
+    """The log of each normal density, and each squared distance."""
+    return _whitened(residuals, root_of(covariances))[1:]
+
+
+def _whitened(residuals: Floats, roots: Floats) -> tuple[Floats, Floats, Floats]:
+    white = np.zeros_like(residuals)
+    for k in range(residuals.shape[1]):
+        white[:, k] = (residuals[:, k] - (roots[:, k] * white).sum(axis=1)) / roots[:, k, k]
+    misfit = (white**2).sum(axis=1)
+    log_volume = np.log(np.abs(np.diagonal(roots, axis1=1, axis2=2))).sum(axis=1)
+    return white, -(misfit + residuals.shape[1] * LOG_TWO_PI) / 2 - log_volume, misfit
+
+
+def merged(shares: Floats, gaussians: Gaussians, angles: Flags) -> Gaussians:
+    """For each row of shares, the Gaussian with the moments of that mixture."""
+    leads = gaussians.means[shares.argmax(axis=1)]
+    gaps = wrapped(gaussians.means - leads[:, None], angles)
+    middles = (shares[:, None] @ gaps)[:, 0]
+    gaps = gaps - middles[:, None]
+    covariances = np.einsum("ij,jkl->ikl", shares, gaussians.covariances) + (shares[:, None] * gaps.mT) @ gaps
+    return Gaussians(wrapped(leads + middles, angles), covariances)
+
+
+def normalised(log_weights: Floats) -> tuple[Floats, Floats]:
+    """Along the last axis, the log of the sum and each weight's share. Shares of nothing are zero."""
+    top = log_weights.max(axis=-1, keepdims=True)
+    weights = np.exp(log_weights - np.where(top > -np.inf, top, 0))
+    sums = weights.sum(axis=-1, keepdims=True)
+    return (top + np.log(sums))[..., 0], weights / np.maximum(sums, 1)

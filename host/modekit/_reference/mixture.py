@@ -1,0 +1,146 @@
+"""Banks of weighted hypotheses: what they share, and those with one hypothesis per mode."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from modekit._arrays import Floats, Integers
+from modekit._model.options import Options
+from modekit._reference.kernel import LOG_TWO_PI, Children, Gaussians, Kernel, Sample, merged, normalised
+
+
+class Estimate(NamedTuple):
+    probabilities: Floats
+    state: Floats
+    variance: Floats
+    history: Floats = np.zeros((0, 0))  # rows for 1, 2, ... samples ago, and then for time 0
+
+
+class Step(NamedTuple):
+    cloud: Any
+    loglik: float
+    misfit: float
+
+
+class Bank(Protocol):
+    """A `cloud` is all that a bank knows after a step. It is never changed."""
+
+    def start(self, mean: Floats, covariance: Floats, past: Any) -> Any:
+        """`past` is None at time 0, and otherwise the cloud that a restart replaces."""
+
+    def step(self, cloud: Any, sample: Sample) -> Step | None: ...
+
+    def probe(self, mean: Floats, covariance: Floats, sample: Sample) -> float:
+        """The least misfit over the modes, from this start."""
+
+    def estimate(self, cloud: Any) -> Estimate: ...
+
+
+@dataclass
+class Cloud:
+    modes: Integers
+    log_weights: Floats  # they sum to 1 as weights
+    gaussians: Gaussians
+    histories: Floats
+    survivors: Integers = field(default_factory=lambda: np.zeros(0, dtype=int))
+    survivor_log_weights: Floats = field(default_factory=lambda: np.zeros(0))
+
+
+class Mixture:
+    def __init__(self, kernel: Kernel, options: Options, initial_shares: Floats) -> None:
+        self.kernel, self.options, self.initial_shares = kernel, options, initial_shares
+        self.transition = kernel.dynamics.transition
+        self.log_transition = np.log(self.transition)
+        self.all_modes = np.arange(len(self.transition))
+
+    def start(self, mean: Floats, covariance: Floats, past: Cloud | None) -> Cloud:
+        modes, weights = self.first_hypotheses(anew=past is not None)
+        rows = self.options.lag + self.options.smooth_start
+        histories = np.empty((len(modes), rows, len(self.all_modes)))
+        histories[:] = self.estimate(past).history if past else (modes[:, None] == self.all_modes)[:, None]
+        log_weights = np.log(weights / weights.sum())
+        alive = np.flatnonzero(weights)
+        return Cloud(modes, log_weights, self.kernel.begin(mean, covariance, len(modes)), histories, alive, log_weights[alive])
+
+    def first_hypotheses(self, anew: bool) -> tuple[Integers, Floats]:
+        return self.all_modes, np.ones(len(self.all_modes)) if anew else self.initial_shares
+
+    def probe(self, mean: Floats, covariance: Floats, sample: Sample) -> float:
+        parents = self.kernel.begin(mean, covariance, 1).at(self.all_modes * 0)
+        return float(self.kernel.advance(parents, self.all_modes, sample).misfits.min())
+
+    def estimate(self, cloud: Cloud) -> Estimate:
+        shares = np.exp(cloud.log_weights)
+        means, covariances = cloud.gaussians
+        if self.options.kind in ("pf", "upf"):
+            covariances = np.zeros_like(covariances)
+        whole = merged(shares[None], Gaussians(means, covariances), self.kernel.dynamics.state_angles)
+        probabilities = np.bincount(cloud.modes, shares, len(self.all_modes))
+        history = np.einsum("i,ijk->jk", shares, cloud.histories)
+        return Estimate(probabilities, whole.means[0], np.diag(whole.covariances[0]), history)
+
+    def aged_histories(self, cloud: Cloud) -> Floats:
+        """What each hypothesis hands to its children."""
+        lag, aged = self.options.lag, cloud.histories.copy()
+        if lag:
+            aged[:, 0], aged[:, 1:lag] = cloud.modes[:, None] == self.all_modes, cloud.histories[:, : lag - 1]
+        return aged
+
+    def finish(self, modes: Integers, log_priors: Floats, children: Children, histories: Floats) -> Step | None:
+        log_weights = log_priors + children.logliks
+        loglik = float(normalised(log_weights)[0])
+        if loglik == -np.inf:
+            return None
+        # Subtracting the largest first keeps the sum of the shares at 1, however huge the logarithms are.
+        log_weights = log_weights - log_weights.max()
+        cloud = Cloud(modes, log_weights - normalised(log_weights)[0], children.gaussians, histories)
+        return Step(cloud, loglik, float(children.misfits[log_priors > -np.inf].min()))
+
+
+class Interacting(Mixture):
+    """The Kalman, Wonham, IMM and GPB1 filters, and Browne's two variants of the IMM."""
+
+    def step(self, cloud: Cloud, sample: Sample) -> Step | None:
+        kind, angles = self.options.kind, self.kernel.dynamics.state_angles
+        log_priors, origins = normalised(cloud.log_weights + self.log_transition.T)
+        if kind == "imm-simple":
+            own_is_best = np.diag(origins) == origins.max(axis=1)
+            parents = cloud.gaussians.at(np.where(own_is_best, self.all_modes, origins.argmax(axis=1)))
+        else:
+            shares = np.tile(np.exp(cloud.log_weights), (len(origins), 1)) if kind == "gpb1" else origins
+            parents = merged(shares, cloud.gaussians, angles)
+        children = self.kernel.advance(parents, self.all_modes, sample)
+        if kind == "moments" and sample.present.all() and np.isfinite(log_priors + children.logliks).all():
+            children = children._replace(logliks=self._pooled_logliks(parents, sample))
+        histories = np.einsum("ij,jkl->ikl", origins, self.aged_histories(cloud))
+        return self.finish(self.all_modes, log_priors, children, histories)
+
+    def _pooled_logliks(self, parents: Gaussians, sample: Sample) -> Floats:
+        means, covariances = self.kernel.predict(parents, self.all_modes, sample)
+        variance = (covariances + self.kernel.dynamics.sensor_noise).mean()
+        logliks: Floats = -((sample.readings[0] - means[:, 0]) ** 2 / variance + np.log(variance) + LOG_TWO_PI) / 2
+        return logliks
+
+
+class Gpb2(Mixture):
+    def step(self, cloud: Cloud, sample: Sample) -> Step | None:
+        log_flows = cloud.log_weights[:, None] + self.log_transition
+        parents, modes = np.nonzero(log_flows > -np.inf)
+        children = self.kernel.advance(cloud.gaussians.at(parents), modes, sample)
+        log_weights = np.where(self.all_modes[:, None] == modes, log_flows[parents, modes] + children.logliks, -np.inf)
+        logliks, shares = normalised(log_weights)
+        gaussians = merged(shares, children.gaussians, self.kernel.dynamics.state_angles)
+        histories = np.einsum("ij,jkl->ikl", shares, self.aged_histories(cloud)[parents])
+        misfits = np.full(len(logliks), children.misfits.min())
+        return self.finish(self.all_modes, np.zeros(len(logliks)), Children(gaussians, logliks, misfits), histories)
+
+
+class Steady(Interacting):
+    """A Kalman filter whose covariance is put back to the one it started with."""
+
+    def step(self, cloud: Cloud, sample: Sample) -> Step | None:
+        step = super().step(cloud, sample)
+        if step:
+            step.cloud.gaussians = Gaussians(step.cloud.gaussians.means, cloud.gaussians.covariances)
+        return step

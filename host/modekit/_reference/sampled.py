@@ -1,0 +1,145 @@
+"""The banks that draw random numbers, in the order in which the C draws them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from modekit._arrays import Floats, Integers
+from modekit._model.options import Options
+from modekit._reference.dynamics import root_of, wrapped
+from modekit._reference.kernel import Children, Gaussians, Kernel, Sample, density, normalised
+from modekit._reference.mixture import Cloud, Mixture, Step
+from modekit._simulate.pcg32 import Pcg32, normals
+
+
+def pick(weights: Floats, draws: Floats) -> Integers:
+    """For each row, the first index whose running sum reaches its draw's share of the whole."""
+    sums = weights.cumsum(axis=1)
+    return np.asarray((sums < draws[:, None] * sums[:, -1:]).sum(axis=1))
+
+
+def systematic(weights: Floats, count: int, draw: float) -> Integers:
+    sums = weights.cumsum()
+    return np.searchsorted(sums, (np.arange(count) + draw) / count * sums[-1])
+
+
+@dataclass(frozen=True)
+class PointKernel(Kernel):
+    """The plain particle filter's kernel, or with `proposes` the unscented one's."""
+
+    random: Pcg32
+    proposes: bool
+
+    def begin(self, mean: Floats, covariance: Floats, count: int) -> Gaussians:
+        start = super().begin(mean, covariance, count)
+        return start._replace(means=self._scattered(start, self._draws(count, len(mean))))
+
+    def advance(self, parents: Gaussians, modes: Integers, sample: Sample) -> Children:
+        return self.advance_by(parents, modes, sample, self._draws(*parents.means.shape))
+
+    def advance_by(self, parents: Gaussians, modes: Integers, sample: Sample, draws: Floats) -> Children:
+        dynamics, present = self.dynamics, sample.present
+        moved = Gaussians(dynamics.moves.values(parents.means, modes, sample.inputs), dynamics.process_noise[modes])
+        proposal = super().advance(parents, modes, sample).gaussians if self.proposes else moved
+        points = self._scattered(proposal, draws)
+        residuals = wrapped(sample.readings - dynamics.reads.values(points, modes, sample.inputs), dynamics.sensor_angles)
+        logliks, misfits = density(residuals[:, present], dynamics.sensor_noise[modes][:, present][:, :, present])
+        if self.proposes:
+            logliks += density(wrapped(points - moved.means, dynamics.state_angles), moved.covariances)[0]
+            offsets = (root_of(proposal.covariances) @ normals(draws)[..., None])[..., 0]
+            logliks -= density(offsets, proposal.covariances)[0]
+        return self.checked(Children(Gaussians(points, proposal.covariances), logliks, misfits))
+
+    def _draws(self, count: int, size: int) -> Floats:
+        return self.random.uniforms(2 * size * count).reshape(count, 2 * size)
+
+    def _scattered(self, gaussians: Gaussians, draws: Floats) -> Floats:
+        points = gaussians.means + (root_of(gaussians.covariances) @ normals(draws)[..., None])[..., 0]
+        return wrapped(points, self.dynamics.state_angles)
+
+
+class Sampled(Mixture):
+    def __init__(self, kernel: Kernel, options: Options, initial_shares: Floats, random: Pcg32) -> None:
+        super().__init__(kernel, options, initial_shares)
+        self.random, self.count = random, options.particles
+
+    def first_hypotheses(self, anew: bool) -> tuple[Integers, Floats]:
+        particles = np.arange(self.count)
+        sums = self.initial_shares.cumsum() / self.initial_shares.sum()
+        modes = particles % len(self.all_modes) if anew else np.searchsorted(sums * self.count, particles + 0.49)
+        return modes, np.ones(self.count)
+
+
+class Particles(Sampled):
+    def step(self, cloud: Cloud, sample: Sample) -> Step | None:
+        kernel, parents = self.kernel, cloud.gaussians.at(cloud.survivors)
+        width = 1 + 2 * parents.means.shape[1] * isinstance(kernel, PointKernel)
+        draws = self.random.uniforms(self.count * width).reshape(self.count, width)
+        modes = pick(self.transition[cloud.modes[cloud.survivors]], draws[:, 0])
+        if isinstance(kernel, PointKernel):
+            children = kernel.advance_by(parents, modes, sample, draws[:, 1:])
+        else:
+            children = kernel.advance(parents, modes, sample)
+        log_priors = np.full(self.count, -np.log(self.count))
+        step = self.finish(modes, log_priors, children, self.aged_histories(cloud)[cloud.survivors])
+        if step:
+            step.cloud.survivors = systematic(np.exp(step.cloud.log_weights), self.count, self.random.uniforms(1)[0])
+        return step
+
+
+class LookAhead(Sampled):
+    """Every particle gets a family of its own here; the C shares those that are equal."""
+
+    def step(self, cloud: Cloud, sample: Sample) -> Step | None:
+        kind, parents = self.options.kind, cloud.survivors
+        origins = cloud.modes[parents]
+        if kind != "la-urbpf":
+            parents = parents[(origins == self.all_modes[:, None]).argmax(axis=1)[origins]]
+        chances = self.transition[origins]
+        if kind == "min-prior-la-urbpf":
+            chances = np.where(chances >= np.minimum(0.1 * (1 - 1e-6), chances.max(axis=1))[:, None], chances, 0)
+        owners, modes = np.nonzero(chances)
+        children = self.kernel.advance(cloud.gaussians.at(parents[owners]), modes, sample)
+        log_priors = np.log(chances[owners, modes] / self.count)
+        if kind == "ml-la-urbpf" and sample.present.any():
+            logliks = np.full(chances.shape, -np.inf)
+            logliks[owners, modes] = children.logliks
+            distances = modes - logliks.argmax(axis=1)[owners]
+            spared = (origins[owners] == origins[0]) & (self.options.mask == "radial-spare-first")
+            log_priors -= np.where(spared, 0, distances != 0 if self.options.mask == "flat" else distances**2)
+        step = self.finish(modes, log_priors, children, self.aged_histories(cloud)[parents[owners]])
+        if step:
+            shares, places = np.zeros(chances.shape), np.zeros(chances.shape, dtype=int)
+            shares[owners, modes], places[owners, modes] = np.exp(step.cloud.log_weights), np.arange(len(modes))
+            ancestors = systematic(shares.sum(axis=1), self.count, self.random.uniforms(1)[0])
+            step.cloud.survivors = places[ancestors, pick(shares[ancestors], self.random.uniforms(self.count))]
+        return step
+
+
+class FearnheadClifford(Sampled):
+    def first_hypotheses(self, anew: bool) -> tuple[Integers, Floats]:
+        return Mixture.first_hypotheses(self, anew)
+
+    def step(self, cloud: Cloud, sample: Sample) -> Step | None:
+        owners, modes = np.nonzero(self.transition[cloud.modes[cloud.survivors]])
+        parents = cloud.survivors[owners]
+        children = self.kernel.advance(cloud.gaussians.at(parents), modes, sample)
+        log_priors = cloud.survivor_log_weights[owners] + self.log_transition[cloud.modes[parents], modes]
+        step = self.finish(modes, log_priors, children, self.aged_histories(cloud)[parents])
+        if step:
+            step.cloud.survivors, step.cloud.survivor_log_weights = self._thinned(step.cloud.log_weights)
+        return step
+
+    def _thinned(self, log_weights: Floats) -> tuple[Integers, Floats]:
+        draw = self.random.uniforms(1)[0]
+        ranking = np.argsort(-log_weights, kind="stable")[: np.count_nonzero(log_weights > -np.inf)]
+        ranked = log_weights[ranking]
+        if len(ranking) <= self.count:
+            return ranking, ranked
+        tails = np.logaddexp.accumulate(ranked[::-1])[::-1]
+        heavy = 0
+        while heavy < self.count - 1 and ranked[heavy] + np.log(self.count - heavy) >= tails[heavy]:
+            heavy += 1
+        places = self.count - heavy
+        drawn = ranking[heavy + systematic(normalised(ranked[heavy:])[1], places, draw)]
+        return np.append(ranking[:heavy], drawn), np.append(ranked[:heavy], [tails[heavy] - np.log(places)] * places)

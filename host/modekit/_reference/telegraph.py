@@ -1,0 +1,97 @@
+"""Browne's (1994) filters that are not banks of Kalman steps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from modekit._arrays import Floats
+from modekit._model.options import Options
+from modekit._reference.dynamics import Affine, Dynamics
+from modekit._reference.kernel import LOG_TWO_PI, Kernel, Sample
+from modekit._reference.mixture import Cloud, Estimate, Interacting, Step
+
+
+class Telegraph(NamedTuple):
+    drifts: Floats
+    flip: float
+    process_noise: float
+    sensor_noise: float
+
+    @classmethod
+    def of(cls, dynamics: Dynamics) -> "Telegraph":
+        drifts = dynamics.moves.values(np.zeros((2, 1)), np.arange(2), np.zeros(0))[:, 0]
+        return cls(drifts, dynamics.transition[0, 1], dynamics.process_noise[0, 0, 0], dynamics.sensor_noise[0, 0, 0])
+
+
+class EquivalentKalman:
+    """The drift's sign is a second, Gaussian, state."""
+
+    def __init__(self, kernel: Kernel, options: Options, initial_shares: Floats) -> None:
+        drifts, flip, process_noise, sensor_noise = Telegraph.of(kernel.dynamics)
+        kept = 1 - 2 * flip
+        moves = Affine(np.array([[[1, (drifts[0] - drifts[1]) / 2], [0, kept]]]), np.array([[drifts.mean(), 0]]))
+        reads = Affine(np.array([[[1.0, 0]]]), np.zeros((1, 1)))
+        dynamics = Dynamics.linear(np.ones((1, 1)), moves, reads, np.diag([process_noise, 1 - kept**2]), sensor_noise)
+        self._inner = Interacting(Kernel(dynamics, kernel.largest), options, np.ones(1))
+        self._first_sign = initial_shares[0] - initial_shares[1]
+        self.step = self._inner.step
+
+    def start(self, mean: Floats, covariance: Floats, past: Cloud | None) -> Cloud:
+        sign = 0.0 if past else self._first_sign
+        return self._inner.start(np.append(mean, sign), np.diag([covariance[0, 0], 1 - sign**2]), None)
+
+    def probe(self, mean: Floats, covariance: Floats, sample: Sample) -> float:
+        return self._inner.probe(np.append(mean, 0), np.diag([covariance[0, 0], 1]), sample)
+
+    def estimate(self, cloud: Cloud) -> Estimate:
+        _, state, variance, _ = self._inner.estimate(cloud)
+        return Estimate((1 + np.array([1, -1]) * np.clip(state[1], -1, 1)) / 2, state[:1], variance[:1])
+
+
+class Moments(NamedTuple):
+    log_odds: float
+    means: Floats
+    variances: Floats
+
+
+class MomentsEuler:
+    def __init__(self, kernel: Kernel, initial_shares: Floats) -> None:
+        self._model, self._largest = Telegraph.of(kernel.dynamics), kernel.largest
+        self._first_log_odds = float(-np.diff(np.log(np.maximum(initial_shares, 1e-9)))[0])
+
+    def start(self, mean: Floats, covariance: Floats, past: Moments | None) -> Moments:
+        return Moments(0.0 if past else self._first_log_odds, np.repeat(mean, 2), np.repeat(covariance, 2))
+
+    def step(self, cloud: Moments, sample: Sample) -> Step | None:
+        drifts, flip, process_noise, noise = self._model
+        log_odds, means, variances = cloud
+        inflows = -np.log1p(-2 * flip) / 2 * np.exp([-log_odds, log_odds])
+        pulls = means[::-1] - means
+        after = Moments(
+            log_odds + inflows[0] - inflows[1],
+            means + drifts + inflows * pulls,
+            variances + process_noise + inflows * (variances[::-1] - variances + pulls**2),
+        )
+        _, (mean,), (spread,), _ = self.estimate(cloud)
+        misfit = 0.0
+        if sample.present[0]:
+            reading = sample.readings[0]
+            misfit = (reading - mean) ** 2 / (spread + noise)
+            after = Moments(
+                after.log_odds - pulls[0] * (reading - means.mean()) / noise,
+                after.means + variances * (reading - means) / noise,
+                after.variances - variances**2 / noise,
+            )
+        if not (np.abs([misfit, after.log_odds, *after.means, *after.variances]).sum() < self._largest):
+            return None
+        loglik = -(misfit + np.log(spread + noise) + LOG_TWO_PI) / 2
+        return None if after.variances.min() < 0 else Step(after, loglik, misfit)
+
+    def probe(self, mean: Floats, covariance: Floats, sample: Sample) -> float:
+        step = self.step(Moments(0.0, np.repeat(mean, 2), np.repeat(covariance, 2)), sample)
+        return step.misfit if step else np.inf
+
+    def estimate(self, cloud: Moments) -> Estimate:
+        shares = 1 / (1 + np.exp([-cloud.log_odds, cloud.log_odds]))
+        variance = shares @ cloud.variances + shares.prod() * np.diff(cloud.means) ** 2
+        return Estimate(shares, np.array([shares @ cloud.means]), variance)

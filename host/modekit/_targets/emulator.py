@@ -128,6 +128,7 @@ class Machine:
             _Region(_RETURN_ADDRESS, _PAGE, _CODE),
             self._stack,
         ]
+        self.result = 0  # of the last call
         self._allocated = 0
         self._tally = _Tally()
         self._blocks: dict[tuple[int, int], Block] = {(0, 0): Block(0)}
@@ -239,7 +240,8 @@ class Machine:
             raise ModekitError(
                 f"{name}: {symbol} did not return in {self.time_limit:g} s; stopped {self._place(engine)}"
             )
-        return int(engine.reg_read(convention.arguments[0]))
+        self.result = int(engine.reg_read(convention.arguments[0]))
+        return self.result
 
     def _place(self, engine: _Engine) -> str:
         address = engine.reg_read(self._convention.program_counter)

@@ -14,7 +14,8 @@ from modekit._targets.toolchain import INSTALL_CROSS, find_command, run_compiler
 def build_library(sources: Mapping[str, str], output: Path) -> None:
     """Build `output` from `sources`, which maps file names to text."""
     name, command = _compiler()
-    flags = ["-O2", "-ffp-contract=off", "-fPIC", "-dynamiclib" if sys.platform == "darwin" else "-shared"]
+    linking = ["-dynamiclib"] if sys.platform == "darwin" else ["-shared", "-fno-semantic-interposition"]
+    flags = ["-O2", "-ffp-contract=off", "-fPIC", *linking]
     with tempfile.TemporaryDirectory(prefix="modekit-") as scratch:
         paths = write_sources(sources, Path(scratch))
         units = [str(path) for path in paths if path.suffix in (".c", ".cpp")]

@@ -1,0 +1,1 @@
+from modekit._filter cimport Filter

@@ -1,0 +1,32 @@
+"""Builds the Cython class, and puts the embedded sources into the package."""
+
+import shutil
+from pathlib import Path
+
+import numpy
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+from setuptools.command.build_py import build_py
+
+DECLARATIONS = "embedded/cython/modekit/_filter.pxd"
+
+
+class BuildWithEmbeddedSources(build_py):  # type: ignore[misc]
+    def run(self) -> None:
+        super().run()
+        package = Path("host" if self.editable_mode else self.build_lib, "modekit")
+        shutil.copy(DECLARATIONS, package)
+        if not self.editable_mode:
+            shutil.rmtree(package / "_embedded_sources", ignore_errors=True)
+            shutil.copytree("embedded", package / "_embedded_sources")
+
+
+FILTER = Extension(
+    "modekit._filter",
+    ["embedded/cython/modekit/_filter.pyx"],
+    include_dirs=[numpy.get_include()],
+    define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
+    extra_compile_args=["-O2", "-g0"],
+)
+
+setup(ext_modules=cythonize([FILTER], build_dir="build", include_path=["embedded/cython"]), cmdclass={"build_py": BuildWithEmbeddedSources})

@@ -1,0 +1,35 @@
+"""modekit verify"""
+
+from typing import Annotated
+
+import typer
+
+from modekit import _verify
+from modekit._cli import shared
+from modekit._cli.shared import AsJson, Columns, FilterFlags, ModelFlags, Seed, TargetFlags
+
+
+def verify(
+    model: ModelFlags,
+    settings: FilterFlags,
+    target: TargetFlags,
+    data: Annotated[
+        str | None, typer.Argument(metavar="[LOG | VECTORS]", help="The samples; by default, made-up ones.")
+    ] = None,
+    columns: Columns = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Check a filter against float64 answers, and bit for bit against the host. Exits 1 if it differs."""
+    with shared.progress("Verifying") as advance:
+        verdict = _verify.verify(
+            model.load(),
+            data,
+            on=target.name,
+            seed=seed,
+            columns=shared.column_aliases(columns),
+            _advance=advance,
+            **target.compiler,
+            **settings.overrides,
+        )
+    shared.finish(verdict.as_dict(), str(verdict), as_json=as_json, ok=verdict.ok)

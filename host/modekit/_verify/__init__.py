@@ -1,0 +1,158 @@
+"""Proving a filter on a target: against float64 answers, and bit for bit against the host."""
+
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from modekit._errors import ModekitError, listed
+from modekit._model.kinds import choose, unused_options
+from modekit._model.model import ModelLike, spec_of
+from modekit._model.options import Options
+from modekit._model.spec import Spec
+from modekit._results import Result, Runner, checked_seed
+from modekit._targets import open_target
+from modekit._verify.checks import Check, Judge
+from modekit._verify.vectors import (
+    Advance,
+    Vectors,
+    is_vector_file,
+    load_vectors,
+    make_vectors,
+    model_digest,
+    model_names,
+    replay,
+    ticker,
+)
+
+_FAR_FROM_ZERO = 3e4  # deviations; float32 then resolves less than 1% of one
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """True if every check passed. Printed, it names the first step and quantity that differ, and the cure."""
+
+    _subject: Mapping[str, Any]
+    _checks: Sequence[Check]
+    _advice: Sequence[str] = ()
+
+    @property
+    def ok(self) -> bool:
+        return all(check.ok for check in self._checks)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def as_dict(self) -> dict[str, Any]:
+        checks = [{"ok": check.ok, **dataclasses.asdict(check)} for check in self._checks]
+        return {"ok": self.ok, **self._subject, "checks": checks, "advice": list(self._advice)}
+
+    def __str__(self) -> str:
+        lines = ["{model} ({filter}) on {on}: ".format(**self._subject) + ("verified" if self.ok else "FAILED")]
+        for check in self._checks:
+            lines.append(f"  {'ok  ' if check.ok else 'FAIL'}  {check.name}: {check.account}")
+            lines += [] if check.ok else [f"        {check.difference}"]
+        return "\n".join([*lines, *self._advice])
+
+    __repr__ = __str__
+
+
+def verify(
+    model: ModelLike,
+    data: str | os.PathLike[str] | None = None,
+    *,
+    on: str = "host",
+    seed: int = 0,
+    cc: str | None = None,
+    cflags: Sequence[str] = (),
+    columns: Mapping[str, str] | None = None,
+    _advance: Advance = lambda done, total: None,
+    **overrides: Any,
+) -> Verdict:
+    """Check a model's filter on a target. `data` is a vector file or a log; by default samples are made up.
+
+    `columns` names a log's headers where they differ from the model's. Other keywords are those of `Filter`.
+    """
+    spec, vectors = spec_of(model), None
+    if data is not None and is_vector_file(Path(data)):
+        vectors = load_vectors(Path(data))
+        _check_fit(spec, vectors, data)
+        overrides = {**vectors.about["settings"], **overrides}
+    options = choose(spec, overrides)
+    target = open_target(spec, options, on, cc=cc, cflags=cflags)
+    if vectors is None:
+        vectors = vectors_for(spec, options, overrides, data, columns, seed=seed, advance=_advance)
+    elif bool(vectors.records[0].answers.start.size) != options.smooth_start:
+        raise ModekitError(f"{data}: the vectors and the filter differ in smooth_start")
+    judge, results = Judge(spec, options.precision), _results(target, vectors, _advance)
+    checks = judge.answers(vectors.records, results)
+    if on not in ("host", "reference"):
+        checks.append(judge.bits(_results(open_target(spec, options), vectors), results))
+    verdict = Verdict({"model": spec.name, "filter": str(options), "on": on, "steps": vectors.steps}, checks)
+    return verdict if verdict.ok else dataclasses.replace(verdict, _advice=_advice(spec, options, vectors, on))
+
+
+def vectors_for(
+    spec: Spec,
+    options: Options,
+    overrides: Mapping[str, Any],
+    log: str | os.PathLike[str] | None,
+    columns: Mapping[str, str] | None,
+    *,
+    seed: int,
+    advance: Advance,
+    steps: int | None = None,
+) -> Vectors:
+    signals = None
+    if log is not None:
+        from modekit._logs import read_log
+
+        values = read_log(os.fspath(log), [*spec.sensors, *spec.inputs], aliases=columns, dt=spec.dt, inputs=spec.inputs).values
+        signals = values[:steps, : len(spec.sensors)], values[:steps, len(spec.sensors) :]
+    return make_vectors(spec, options, overrides, signals, seed=checked_seed(seed), steps=steps, advance=advance)
+
+
+def _check_fit(spec: Spec, vectors: Vectors, source: object) -> None:
+    for key, names in model_names(spec).items():
+        if len(vectors.about[key]) != len(names):
+            raise ModekitError(
+                f"{source}: the vectors have the {key} {listed(vectors.about[key])}, and the model has {listed(names)}"
+            )
+
+
+def _results(runner: Runner, vectors: Vectors, advance: Advance = lambda done, total: None) -> list[Result]:
+    tick = ticker(advance, vectors.steps)
+    return [replay(runner, each.seed, each.samples, each.inputs, tick) for each in vectors.records]
+
+
+def _advice(spec: Spec, options: Options, vectors: Vectors, on: str) -> list[str]:
+    """Each cure is tried before it is named."""
+
+    def passes(**changes: Any) -> bool:
+        results = _results(open_target(spec, dataclasses.replace(options, **changes)), vectors)
+        return all(check.ok for check in Judge(spec, options.precision).answers(vectors.records, results))
+
+    if on != "reference" and passes():
+        return [f"The host passes, so the fault is in the build for {on}. Check its compiler flags."]
+    if vectors.about["digest"] != model_digest(spec):
+        return ["The model has changed since these vectors were made. If that was meant, make them anew."]
+    if vectors.about.get("filter", "").rpartition(",")[0] != str(options).rpartition(",")[0] and not passes(precision="float64"):
+        return [f"These vectors were made for another filter: {vectors.about.get('filter')}."]
+    advice = []
+    has_form = options.form == "covariance" and "form" not in unused_options(options.kind) and not options.steady
+    if has_form and passes(form="square-root"):
+        advice.append('The covariance is ill-conditioned. Cure: form = "square-root" (--form square-root), which passes.')
+    if options.precision == "float32" and passes(precision="float64"):
+        opening = "Or use" if advice else "float32 rounds too coarsely for this model. Cure:"
+        advice.append(f'{opening} precision = "float64" (--precision float64), which passes.')
+    answers = vectors.records[-1].answers
+    with np.errstate(all="ignore"):
+        distances = np.median(np.nan_to_num(np.abs(answers.state) / np.sqrt(answers.variance), posinf=0), axis=0)
+    for name, distance in zip(spec.states, distances, strict=True):
+        if distance > _FAR_FROM_ZERO:
+            advice.append(f"{name!r} lies {distance:.0e} deviations from zero. Rescale it about a nearer origin.")
+    return advice or ["Neither the square-root form nor float64 cures this: the model magnifies the smallest errors."]

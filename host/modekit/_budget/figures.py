@@ -1,0 +1,186 @@
+"""What a filter costs on a target, and how that is shown."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from modekit._wording import duration, figure, percent, table
+
+_MOST_PROFILE_ROWS = 16
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A cost per step: the mean, the largest, and the largest among steps with the status `ok`."""
+
+    mean: float
+    max: int
+    max_complete: int | None
+
+
+@dataclass(frozen=True)
+class Latency:
+    """Seconds per step, by the wall clock."""
+
+    mean: float
+    median: float
+    p99: float
+    p999: float
+    max: float
+    overruns: int  # the steps that took longer than dt
+
+
+@dataclass(frozen=True)
+class Limit:
+    name: str  # "time" (seconds), "ram" or "flash" (bytes)
+    used: float
+    limit: float
+
+    @property
+    def ok(self) -> bool:
+        return self.used <= self.limit
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The cost of a filter. Sizes are in bytes, and a figure that the target cannot measure is None."""
+
+    model: str
+    filter: str
+    on: str
+    dt: float
+    steps: int
+    ram: int
+    stack: int | None = None
+    flash: int | None = None
+    instructions: Spread | None = None  # the step call alone
+    readout: Spread | None = None  # the instructions that read the mode and every state once
+    cycles: Spread | None = None  # an estimate, for the step and the readout together
+    busiest: int | None = None  # the cycles of the dearest step and readout; without timings, instructions
+    latency: Latency | None = None
+    compiler: str | None = None
+    flags: tuple[str, ...] = ()
+    profile: Mapping[tuple[str, str | None], float] | None = None  # mean instructions, by stage and mode
+    clock: float | None = None
+    max_ram: int | None = None
+    max_flash: int | None = None
+
+    @property
+    def share_of_dt(self) -> float | None:
+        """What the dearest step takes of dt: estimated from the clock rate, or timed."""
+        if self.clock and self.busiest is not None:
+            return self.busiest / self.clock / self.dt
+        return self.latency.max / self.dt if self.latency else None
+
+    @property
+    def limits(self) -> list[Limit]:
+        limits = []
+        if self.clock and self.busiest is not None:
+            limits.append(Limit("time", self.busiest / self.clock, self.dt))
+        if self.max_ram is not None:
+            limits.append(Limit("ram", self.ram + (self.stack or 0), self.max_ram))
+        if self.max_flash is not None and self.flash is not None:
+            limits.append(Limit("flash", self.flash, self.max_flash))
+        return limits
+
+    @property
+    def ok(self) -> bool:
+        return all(limit.ok for limit in self.limits)
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def as_dict(self) -> dict[str, Any]:
+        def spread(cost: Spread | None) -> dict[str, Any]:
+            return asdict(cost) if cost else dict.fromkeys(Spread.__annotations__)
+
+        profile = self.profile and [
+            {"stage": stage, "mode": mode, "instructions": count}
+            for (stage, mode), count in self.profile.items()
+        ]
+        return {
+            **{key: getattr(self, key) for key in ("ok", "model", "filter", "on", "dt", "steps")},
+            "instructions": spread(self.instructions),
+            "readout": spread(self.readout),
+            "estimated_cycles": spread(self.cycles),
+            **{key: getattr(self, key) for key in ("stack", "ram", "flash", "clock", "share_of_dt")},
+            "latency": asdict(self.latency) if self.latency else None,
+            "compiler": self.compiler,
+            "flags": list(self.flags),
+            "limits": [{**asdict(limit), "ok": limit.ok} for limit in self.limits],
+            "profile": profile,
+        }
+
+    def __str__(self) -> str:
+        heading = [
+            f"{self.model} ({self.filter}) on {self.on}",
+            f"{self.steps:,} steps, with holes, outliers and a burst of bad samples",
+        ]
+        if self.compiler:
+            heading.append(f"Built by {self.compiler}, with {' '.join(self.flags)}")
+        parts = heading, self._work(), self._timing(), self._memory(), self._stages(), self._verdicts()
+        return "\n\n".join("\n".join(lines) for lines in parts if lines)
+
+    def _work(self) -> list[str]:
+        costs = {
+            "step, instructions": self.instructions,
+            "readout, instructions": self.readout,
+            "both, cycles (an estimate)": self.cycles,
+        }
+        rows = [
+            (name, figure(cost.mean), f"{cost.max:,}", f"{cost.max_complete:,}" if cost.max_complete else "-")
+            for name, cost in costs.items()
+            if cost
+        ]
+        return table([("", "mean", "largest", "largest complete"), *rows], "<>>>") if rows else []
+
+    def _timing(self) -> list[str]:
+        if not self.latency:
+            return []
+        times = self.latency.median, self.latency.p99, self.latency.p999, self.latency.max
+        rows = [
+            ("", "median", "99%", "99.9%", "largest"),
+            ("time per step", *map(duration, times)),
+            (f"share of dt ({duration(self.dt)})", *(percent(time / self.dt) for time in times)),
+        ]
+        return [*table(rows, "<>>>>"), f"  {self.latency.overruns:,} of the steps took longer than dt"]
+
+    def _memory(self) -> list[str]:
+        sizes = {"RAM": self.ram, "stack": self.stack, "flash": self.flash}
+        return table([(name, f"{size:,} bytes") for name, size in sizes.items() if size is not None], "<>")
+
+    def _stages(self) -> list[str]:
+        if not self.profile:
+            return []
+        stages: dict[str, float] = {}
+        modes: dict[str, float] = {}
+        for (stage, mode), count in self.profile.items():
+            stages[stage] = stages.get(stage, 0.0) + count
+            if mode is not None:
+                modes[mode] = modes.get(mode, 0.0) + count
+        total = sum(stages.values())
+        dearest = sorted(modes.items(), key=lambda pair: -pair[1])
+        if rest := dearest[_MOST_PROFILE_ROWS:]:
+            dearest[_MOST_PROFILE_ROWS:] = [(f"{len(rest)} others", sum(count for _, count in rest))]
+        rows = []
+        for title, counts in (("stage", list(stages.items())), ("mode", dearest)):
+            if counts:
+                rows += [("", "", ""), (f"by {title}", "mean instructions", "share")]
+                rows += [(f"  {name}", figure(count), f"{count / total:.0%}") for name, count in counts]
+        return table(rows[1:], "<>>")
+
+    def _verdicts(self) -> list[str]:
+        return [f"{'ok  ' if limit.ok else 'OVER'}  {self._account(limit)}" for limit in self.limits]
+
+    def _account(self, limit: Limit) -> str:
+        if limit.name == "time":
+            assert self.clock is not None
+            about, basis = ("about", "") if self.cycles else ("at least", " (at one cycle per instruction)")
+            return (
+                f"time: at {self.clock / 1e6:g} MHz the dearest step takes {about} {duration(limit.used)}, "
+                f"{percent(limit.used / limit.limit)} of dt ({duration(self.dt)}){basis}"
+            )
+        name = "flash"
+        if limit.name == "ram":
+            name = "RAM and stack" if self.stack is not None else f"RAM (the stack is not measured on {self.on})"
+        return f"{name}: {limit.used:,} of {limit.limit:,} bytes"

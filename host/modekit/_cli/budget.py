@@ -1,0 +1,42 @@
+"""modekit budget"""
+
+from typing import Annotated
+
+import typer
+
+from modekit import _budget
+from modekit._cli.shared import AsJson, FilterFlags, LimitFlags, ModelFlags, Seed, TargetFlags, finish, progress
+
+
+def budget(
+    model: ModelFlags,
+    limits: LimitFlags,
+    target: TargetFlags,
+    settings: FilterFlags,
+    profile: Annotated[bool, typer.Option("--profile", help="Split the cost by stage and by mode.")] = False,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Measure a step's cost and the filter's memory, and exit 1 over a limit.
+
+    Without --on, any of --clock, --max-flash, --profile, --cc and --cflags means cortex-m4f.
+    """
+    with progress("Measuring") as advance:
+        cost = _budget.budget(
+            model.load(),
+            on=target.on,
+            clock=limits.clock,
+            max_ram=limits.max_ram,
+            max_flash=limits.max_flash,
+            seed=seed,
+            profile=profile,
+            _advance=advance,
+            **target.compiler,
+            **settings.overrides,
+        )
+    text = str(cost)
+    if target.on is None and cost.on == "host":
+        text += f"\n\nFor instructions, stack and flash, add --on {_budget.USUAL_PROCESSOR}."
+    elif target.on is None:
+        text = f"No --on was given, and these flags need a processor, so this is for {cost.on}.\n\n{text}"
+    finish(cost.as_dict(), text, as_json=as_json, ok=cost.ok)

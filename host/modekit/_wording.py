@@ -14,6 +14,8 @@ def figure(value: float) -> str:
 def duration(seconds: float) -> str:
     if not math.isfinite(seconds):
         return "for ever"
+    if seconds == 0:
+        return "0 s"
     size, unit = next((pair for pair in _TIME_UNITS if seconds >= 0.9995 * pair[0]), _TIME_UNITS[-1])
     return f"{figure(seconds / size)} {unit}"
 
@@ -26,9 +28,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def printable(text: str) -> str:
+    """With control characters spelt out, so that a name cannot steer the terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
 def table(rows: Iterable[Sequence[str]], alignment: str) -> list[str]:
     """Indented lines of plain text. `alignment` has a < or > for each column."""
-    cells = list(rows)
+    cells = [list(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     formats = [f"{side}{width}" for side, width in zip(alignment, widths, strict=False)]
     return ["  ".join(["", *map(format, row, formats)]).rstrip() for row in cells]

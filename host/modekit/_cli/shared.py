@@ -13,16 +13,19 @@ import shlex
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import PurePath
-from typing import Annotated, Any, Protocol
+from pathlib import Path, PurePath
+from typing import Annotated, Any, BinaryIO, Protocol
 
 import numpy as np
 import typer
 
 from modekit._errors import ModekitError
+from modekit._files import replacing
 from modekit._model.model import Model, load
 from modekit._model.options import Options
-from modekit._targets.processors import PROCESSORS
+from modekit._targets import TARGETS
+
+STANDARD_OUTPUT = "-"
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 Seed = Annotated[
@@ -138,7 +141,7 @@ class FilterFlags:
 class TargetFlags:
     on: Annotated[
         str | None,
-        _target("--on", "TARGET", f"host (default), reference, {', '.join(PROCESSORS)} or micropython."),
+        _target("--on", "TARGET", f"Where the filter runs: {', '.join(TARGETS)} (default: host)."),
     ] = None
     cc: Annotated[
         str | None, _target("--cc", "COMMAND", "The cross compiler: a GCC, or zig (default: GCC if on PATH).")
@@ -223,3 +226,18 @@ def progress(activity: str, *, shown: bool = True) -> Iterator[Advance]:
     with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(activity, total=None)
         yield lambda done, total=1.0: bar.update(task, completed=done, total=None if done is None else total)
+
+
+@contextlib.contextmanager
+def output_stream(path: Path) -> Iterator[BinaryIO]:
+    """Standard output for `-`, and otherwise a file that appears only if the block ends well."""
+    if str(path) == STANDARD_OUTPUT:
+        yield sys.stdout.buffer
+    else:
+        with replacing(path) as scratch, scratch.open("wb") as stream:
+            yield stream
+
+
+def check_json_is_alone(output: Path | None, as_json: bool) -> None:
+    if as_json and str(output) == STANDARD_OUTPUT:
+        raise ModekitError("--json and `-o -` both want standard output; give -o a file")

@@ -98,6 +98,11 @@ class Motion:
     def readings(self, modes: Integers, states: Floats, inputs: Floats) -> Floats:
         return _by_mode(self._reads, modes, np.hstack([states, inputs]))
 
+    def forecast(self, mode: int, states: Floats, inputs: Floats) -> Floats:
+        """What the sensors would read after one step in this mode from each state, with no noise."""
+        moved = self._next[mode].of_rows(np.hstack([states, inputs]))
+        return self._reads[mode].of_rows(np.hstack([moved, inputs]))
+
     def _step_by_step(self, state: list[float], modes: Integers, inputs: Floats, noise: Floats) -> Floats:
         path = []
         with contextlib.suppress(ValueError, ArithmeticError):

@@ -1,0 +1,85 @@
+"""The whole of `modekit run`: one pass over the log feeds every output."""
+
+import contextlib
+import dataclasses
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from modekit._logs import Log
+from modekit._logs.chunk import Chunk
+from modekit._model.options import Options
+from modekit._model.pearson import Pearson
+from modekit._model.spec import Spec
+from modekit._results import Runner
+from modekit._run import Rows, filtered
+from modekit._run.envelope import Envelope
+from modekit._run.health import Health
+from modekit._run.output import ResultWriter
+from modekit._run.plot import plot_run
+from modekit._run.report import write_report
+from modekit._run.summary import Summary
+from modekit._targets import open_target
+
+_LEAST_ROWS_TO_DRAW = 1024
+
+
+def run_log(
+    spec: Spec,
+    options: Options,
+    runner: Runner,
+    log: Log,
+    *,
+    table: BinaryIO | None = None,
+    plot: Path | None = None,
+    report: Path | None = None,
+    seed: int = 0,
+    slow: bool = False,
+    until_interrupted: bool = False,
+    advance: Callable[[float | None], None] = lambda done: None,
+) -> Summary:
+    """With `until_interrupted`, Ctrl-C is the end of the log, as it is for a serial port."""
+    summary, envelope = Summary(spec, options, log.name), Envelope(spec)
+    writer = ResultWriter(table, spec, options, log.time_header) if table else None
+    health = Health(spec, options) if report else None
+    prompt = open_target(spec, dataclasses.replace(options, lag=0), seed=seed) if report and options.lag else None
+    undrawn: list[Rows] = []
+
+    def draw() -> None:
+        rows = Rows.joined(undrawn)
+        envelope.add(rows)
+        if health:
+            health.add(rows)
+        undrawn.clear()
+
+    chunks = _until_interrupted(log) if until_interrupted else log
+    for rows in filtered(spec, runner, chunks, lag=options.lag, slow=slow, prompt=prompt):
+        if writer:
+            writer.add(rows)
+        summary.add(rows)
+        if plot or report:
+            undrawn.append(rows)
+            if rows.first_step + len(rows) - undrawn[0].first_step >= _LEAST_ROWS_TO_DRAW:
+                draw()
+        advance(rows.progress)
+    if not summary.samples:
+        raise KeyboardInterrupt
+    if undrawn:
+        draw()
+    if options.kind == "wiener-series" and summary.samples > (horizon := Pearson.of(spec).series_horizon()):
+        warnings.warn(
+            f"{log.name}: the Wiener series is good for about {horizon:,} samples of this model, and the log "
+            f"has {summary.samples:,}; the filter 'nodes' runs for ever",
+            stacklevel=2,
+        )
+    if plot:
+        plot_run(envelope, plot, f"{spec.description or spec.name} ({options.kind})")
+    if report and health:
+        write_report(report, summary, envelope, health)
+    return summary
+
+
+def _until_interrupted(log: Log) -> Iterator[Chunk]:
+    with contextlib.suppress(KeyboardInterrupt):
+        yield from log

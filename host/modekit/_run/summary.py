@@ -1,0 +1,154 @@
+"""What a run comes to: its totals, its mode changes, and how it agrees with the labels."""
+
+import itertools
+import json
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, TextIO
+
+import numpy as np
+
+from modekit._arrays import Integers
+from modekit._model.options import Options
+from modekit._model.restart import gate_limits
+from modekit._model.spec import Guard, Spec
+from modekit._results import Status
+from modekit._run import Rows
+from modekit._wording import counted, duration, percent, printable, table
+
+_EVENTS_PRINTED = 8
+_MOST_LABELS = 300
+
+
+class Events:
+    """The mode changes. They are spooled to a file, since there may be millions."""
+
+    def __init__(self, spec: Spec) -> None:
+        self._dt, self._names = spec.dt, [json.dumps(name) for name in spec.mode_names]
+        self._spool = tempfile.SpooledTemporaryFile(1 << 20, "w+", encoding="utf-8")  # noqa: SIM115
+        self._last = np.zeros(0, dtype=int)
+        self.count = 0
+
+    def add(self, rows: Rows) -> Integers:
+        """Returns the rows at which the mode changes."""
+        modes, names = rows.result.mode, self._names
+        before = np.append(self._last if len(self._last) else modes[0], modes[:-1])
+        changes = np.flatnonzero(modes != before)
+        steps = (rows.first_step + changes).tolist()
+        self._spool.write(
+            "".join(
+                f'{{"step": {step}, "time": {step * self._dt:.12g}, "from": {names[old]}, "to": {names[new]}}}\n'
+                for step, old, new in zip(steps, before[changes].tolist(), modes[changes].tolist(), strict=True)
+            )
+        )
+        self._last, self.count = modes[-1:], self.count + len(changes)
+        return changes
+
+    def texts(self) -> Iterator[str]:
+        self._spool.seek(0)
+        return (line.rstrip() for line in self._spool)
+
+    def first(self, count: int) -> list[dict[str, Any]]:
+        return list(map(json.loads, itertools.islice(self.texts(), count)))
+
+
+class Agreement:
+    """Labels against modes. An entry is a stretch of one label that follows another."""
+
+    def __init__(self, spec: Spec, lag: int) -> None:
+        self._names, self._lag = np.array(spec.mode_names, dtype=object), lag
+        self.confusion = Counter[tuple[str, str]]()
+        self.entries, self.found, self.delays = Counter[str](), Counter[str](), Counter[str]()
+        self._label, self._since, self._waiting = "", 0, False
+
+    def add(self, rows: Rows) -> None:
+        assert rows.labels is not None
+        labels, said = rows.labels, self._names[rows.result.mode]
+        if len(self.confusion) < _MOST_LABELS * len(self._names):
+            self.confusion.update(pair for pair in zip(labels.tolist(), said.tolist(), strict=True) if pair[0])
+        starts = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
+        right = np.append(np.flatnonzero(labels == said), len(labels))
+        noticed = right[np.searchsorted(right, starts)]
+        for start, end, hit in zip(starts.tolist(), [*starts[1:].tolist(), len(labels)], noticed.tolist(), strict=True):
+            if labels[start] != self._label:
+                self._waiting = bool(self._label) and labels[start] in self._names
+                self._label, self._since = labels[start], rows.first_step + start
+                self.entries.update([self._label] * self._waiting)
+            if self._waiting and hit < end:
+                self.found[self._label] += 1
+                self.delays[self._label] += rows.first_step + hit - self._since + self._lag
+                self._waiting = False
+
+    @property
+    def share(self) -> float | None:
+        total = self.confusion.total()
+        return sum(count for (label, mode), count in self.confusion.items() if label == mode) / total if total else None
+
+
+class Summary:
+    def __init__(self, spec: Spec, options: Options, source: str) -> None:
+        self.spec, self.options, self.source = spec, options, source
+        self.samples, self.loglik, self.unexplained = 0, 0.0, 0
+        self.statuses = np.zeros(len(Status), dtype=int)
+        self.steps_in, self.stays_in = (np.zeros(len(spec.mode_names), dtype=int) for _ in range(2))
+        self.events, self.agreement = Events(spec), Agreement(spec, options.lag)
+
+    def add(self, rows: Rows) -> None:
+        result, modes = rows.result, len(self.steps_in)
+        entered = result.mode[np.append(self.events.add(rows), [0] * (not self.samples)).astype(int)]
+        self.stays_in += np.bincount(entered, minlength=modes)
+        self.steps_in += np.bincount(result.mode, minlength=modes)
+        self.statuses += np.bincount(result.status, minlength=len(Status))
+        self.samples += len(rows)
+        self.loglik += float(result.loglik.sum(dtype=float))
+        if not self.options.guard and result.misfit.max() > 30:  # below every limit, which spares loading SciPy
+            limits = np.array([np.inf, *gate_limits(Guard.gate, len(self.spec.sensors))])
+            self.unexplained += int(np.count_nonzero(result.misfit > limits[np.isfinite(rows.samples).sum(axis=1)]))
+        if rows.labels is not None:
+            self.agreement.add(rows)
+
+    def mode_rows(self) -> list[tuple[str, float, int, float]]:
+        """For each mode, its share of the samples, its stays, and their mean length in seconds."""
+        counts = zip(self.spec.mode_names, self.steps_in.tolist(), self.stays_in.tolist(), strict=True)
+        return [(name, steps / self.samples, stays, steps * self.spec.dt / max(stays, 1)) for name, steps, stays in counts]
+
+    def remarks(self) -> list[str]:
+        seen = [f"{count:,} {Status(index)}" for index, count in enumerate(self.statuses.tolist()) if count]
+        remarks = [f"Statuses: {', '.join(seen)}."]
+        if self.unexplained:
+            cure = "" if self.options.kind in ("pf", "upf") else " --guard would reject such outliers."
+            remarks.append(f"{counted(self.unexplained, 'sample')} fit no mode.{cure}")
+        if self.agreement.share is not None:
+            remarks.append(f"The mode agrees with the labels in {percent(self.agreement.share)} of the samples.")
+        return remarks
+
+    def __str__(self) -> str:
+        lines = [
+            f"{self.spec.name} ({self.options}) on {self.source}",
+            f"{counted(self.samples, 'sample')}, log-likelihood {self.loglik:.10g} ({self.loglik / self.samples:.4g} each)",
+            *self.remarks(),
+        ]
+        if len(self.steps_in) > 1:
+            rows = [(n, percent(s), f"{k:,}", duration(t) if k else "-") for n, s, k, t in self.mode_rows()]
+            lines += ["", *table([("mode", "share", "stays", "mean stay"), *rows], "<>>>")]
+            shown = self.events.first(_EVENTS_PRINTED)
+            lines += ["", counted(self.events.count, "mode change") + ("; the first:" if len(shown) < self.events.count else "")]
+            lines += table([(f"step {e['step']:,}", duration(e["time"]), f"{e['from']} -> {e['to']}") for e in shown], ">><")
+        return "\n".join(map(printable, lines))
+
+    def write_json(self, stream: TextIO) -> None:
+        answer = {
+            "model": self.spec.name,
+            "filter": str(self.options),
+            "samples": self.samples,
+            "loglik": self.loglik if np.isfinite(self.loglik) else None,
+            "statuses": dict(zip(map(str, Status), self.statuses.tolist(), strict=True)),
+            "unexplained": self.unexplained,
+            "modes": [dict(zip(("name", "share", "stays", "mean_stay"), row, strict=True)) for row in self.mode_rows()],
+            "agreement": self.agreement.share,
+        }
+        stream.write(json.dumps(answer)[:-1] + ', "events": [')
+        for index, text in enumerate(self.events.texts()):
+            stream.write(", " * bool(index) + text)
+        stream.write("]}\n")

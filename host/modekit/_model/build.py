@@ -40,6 +40,7 @@ _TOP_KEYS = (
 )
 _MODE_KEYS = ("next", "reads", "process_noise", "sensor_noise", "parameters", "define")
 _SUM_TOLERANCE = 1e-4
+_C_PREFIX = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
 # NAME.h would hide these headers from every other file of the user's program.
 _TAKEN_NAMES = re.compile(
     r"(mk|mk_.*|assert|ctype|errno|features|float|inttypes|limits|math|signal|std(arg|bool|def|int|io|lib)|"
@@ -118,12 +119,15 @@ def _check_format(field: Field) -> None:
         raise field.error(f"this release reads format {FORMAT}; upgrade modekit to read format {field.value}")
 
 
+def c_prefix_from(path: str) -> str:
+    stem = re.sub(r"[^A-Za-z0-9]+", "_", PurePath(path).stem).strip("_")
+    return stem if _C_PREFIX.fullmatch(stem) and not _TAKEN_NAMES.fullmatch(stem) else "model"
+
+
 def _c_prefix(field: Field, source: str) -> str:
-    pattern = r"[A-Za-z][A-Za-z0-9_]{0,39}"
     if not field:
-        stem = re.sub(r"[^A-Za-z0-9]+", "_", PurePath(source).stem).strip("_")
-        return stem if re.fullmatch(pattern, stem) and not _TAKEN_NAMES.fullmatch(stem) else "model"
-    if not re.fullmatch(pattern, field.text()):
+        return c_prefix_from(source)
+    if not _C_PREFIX.fullmatch(field.text()):
         raise field.wrong("a C prefix: a letter, then up to 39 letters, digits or _")
     if _TAKEN_NAMES.fullmatch(field.value):
         raise field.error(f"{field.value!r} would clash with a C header or modekit's own names")

@@ -150,13 +150,16 @@ def example_names() -> list[str]:
 
 def load(model: str | os.PathLike[str]) -> Model:
     """Read a model file, or the shipped example of that name if there is no such file."""
-    source = os.fspath(model)
+    return parse_model(read_text(model_path(os.fspath(model))), os.fspath(model))
+
+
+def model_path(source: str) -> Path:
     path = Path(source)
     if source in example_names() and not path.is_file():
-        path = EXAMPLES / f"{source}.toml"
-    elif not os.path.lexists(path) and not path.suffix:
+        return EXAMPLES / f"{source}.toml"
+    if not os.path.lexists(path) and not path.suffix:
         raise ModekitError(f"{source}: no such file or example; {suggestion(source, example_names())}")
-    return parse_model(read_text(path), source)
+    return path
 
 
 def parse_model(text: str, source: str) -> Model:

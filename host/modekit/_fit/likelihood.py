@@ -1,0 +1,81 @@
+"""The log-likelihood of some logs as a function of a model's parameters, with one compilation."""
+
+import ctypes
+import dataclasses
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from modekit._arrays import Floats
+from modekit._codegen import generate
+from modekit._errors import ModekitError
+from modekit._filter import Filter
+from modekit._model.kinds import choose, default_kind
+from modekit._model.model import Model, model_of, spec_of
+from modekit._model.spec import Spec, vector_value
+from modekit._results import Result
+from modekit._targets.host import Library, compile_source
+
+_PLACEHOLDER = 1e-12  # a chance so small that the filter is built to cope with any
+
+
+class Likelihood:
+    """By the plain float64 filter: a sampled one is too rough to climb, and a guard would reward rejecting."""
+
+    def __init__(self, model: Model, free: Sequence[str]) -> None:
+        self._model, spec = model, spec_of(model)
+        kind = spec.options.get("kind") if spec.options.get("kind") in ("gpb2", "nodes") else None
+        settings = {"kind": kind or default_kind(spec), "precision": "float64", "guard": False, "steady": False}
+        self._options = choose(spec, {**settings, "lag": 0, "smooth_start": False}, quiet=True)
+        self._links = spec.transition.T > 0
+        self._shares = [f"modekit_share_{index}" for index in range(len(spec.modes))] if len(spec.modes) > 1 else []
+        try:
+            self._flexible: Spec | None = self._with_everything_tunable(spec, free)
+        except ModekitError:  # the shape of a diffusion sets its nodes, so each trial needs its own build
+            self._flexible = None
+        else:
+            self._library = self._built(self._flexible)
+
+    def results(self, values: Mapping[str, float], logs: Sequence[tuple[Floats, Floats]]) -> list[Result]:
+        """Raises ModekitError if the values make the model invalid."""
+        spec = spec_of(self._model.with_parameters(**values))
+        if self._flexible is None:
+            tracker = Filter(model_of(spec), _options=self._options, _library=self._built(spec))
+        else:
+            tracker = Filter(model_of(self._flexible), _options=self._options, _library=self._library)
+            shares = zip(self._shares, vector_value(spec.initial_modes, spec.values), strict=False)
+            for name, value in (*values.items(), *shares):
+                tracker.set(name, value)
+            self._write_links(spec)
+        results = []
+        for samples, inputs in logs:
+            tracker.reset()
+            results.append(tracker.run(samples, inputs))
+        return results
+
+    def _with_everything_tunable(self, spec: Spec, free: Sequence[str]) -> Spec:
+        document = {**spec.document, "name": "trial", "tunable": [*free, *self._shares]}
+        if self._shares:
+            chances = np.where(self._links.T, _PLACEHOLDER, 0)
+            chances[np.arange(len(chances)), spec.transition.argmax(axis=1)] = 1
+            total = " + ".join(self._shares)
+            document["switching"] = {"probabilities": chances.tolist()}
+            document["parameters"] = {**document["parameters"], **dict.fromkeys(self._shares, 1.0)}
+            document["initial"] = {**document.get("initial", {}), "modes": [f"{name} / ({total})" for name in self._shares]}
+        return spec_of(Model(**document))
+
+    def _built(self, spec: Spec) -> Library:
+        """With the switching chances as writable globals, which no exported filter has."""
+        source = generate(spec, self._options)
+        code = source.code.replace(f"static const {spec.name}_real {spec.name}_link_", f"{spec.name}_real {spec.name}_link_")
+        with tempfile.TemporaryDirectory(prefix="modekit-") as folder:
+            compile_source(dataclasses.replace(source, code=code), Path(folder, "trial.so"))
+            return Library(Path(folder, "trial.so"), spec)
+
+    def _write_links(self, spec: Spec) -> None:
+        chances = np.maximum(spec.transition.T[self._links], 1e-300)
+        for name, values in (("chances", chances), ("log_chances", np.log(chances))):
+            if self._shares and hasattr(self._library.handle, f"trial_link_{name}"):
+                (ctypes.c_double * len(values)).in_dll(self._library.handle, f"trial_link_{name}")[:] = values.tolist()

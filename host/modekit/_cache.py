@@ -32,7 +32,7 @@ def cache_directory() -> Path:
 def cached_file(key: str, suffix: str, build: Callable[[Path], None]) -> Path:
     """The cached file for `key`. If there is no sound one, `build(path)` makes it in an empty folder.
 
-    A checksum is appended to the file, so use this for formats that ignore trailing bytes (executables).
+    A checksum is appended to the file, which executables ignore; read others by `without_seal`.
     """
     name = digest(key)[:32] + suffix
     path = cache_directory() / name
@@ -56,6 +56,11 @@ def cached_file(key: str, suffix: str, build: Callable[[Path], None]) -> Path:
             "MODEKIT_CACHE names another folder."
         ) from None
     return path
+
+
+def without_seal(path: Path) -> bytes:
+    """The content of a cached file, as it was built."""
+    return path.read_bytes()[:-_SEAL_LENGTH]
 
 
 def _is_sound(path: Path) -> bool:

@@ -33,8 +33,9 @@ class Source:
         return {f"{self.name}.h": self.header, f"{self.name}.c": self.code}
 
     def specialise(self, text: str) -> str:
-        """C that is written against the core's names, made to fit this filter."""
-        return with_prefix(resolve(text, self.settings), self.name)
+        """C that is written against the core's names, made to fit this filter. It includes "mk_header.h"."""
+        text = with_prefix(resolve(text, self.settings), self.name)
+        return text.replace(f'#include "{self.name}_header', f'#include "{self.name}')
 
 
 def generate(spec: Spec, options: Options) -> Source:

@@ -43,7 +43,7 @@ _SUM_TOLERANCE = 1e-4
 _C_PREFIX = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
 # NAME.h would hide these headers from every other file of the user's program.
 _TAKEN_NAMES = re.compile(
-    r"(mk|mk_.*|assert|ctype|errno|features|float|inttypes|limits|math|signal|std(arg|bool|def|int|io|lib)|"
+    r"((mk|mp|glue|modekit)(_.*)?|alloca|endian|assert|ctype|errno|features|float|inttypes|limits|math|signal|std(arg|bool|def|int|io|lib)|"
     r"string|time)",
     re.IGNORECASE,
 )

@@ -9,7 +9,7 @@ from modekit._model.spec import Spec
 from modekit._results import Runner
 from modekit._targets.processors import PROCESSORS
 
-TARGETS = ("host", "reference", *PROCESSORS)
+TARGETS = ("host", "reference", *PROCESSORS, "micropython")
 
 
 def open_target(
@@ -33,6 +33,10 @@ def open_target(
         from modekit._reference import Reference
 
         return Reference(spec, options, seed)
+    if on == "micropython":
+        from modekit._targets.micropython import MicroPythonFilter
+
+        return MicroPythonFilter(spec, options, seed)
     from modekit._filter import Filter
 
     return Filter(model_of(spec), seed=seed, _options=options)

@@ -1,0 +1,38 @@
+"""modekit export"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from modekit import _export
+from modekit._cli.shared import AsJson, FilterFlags, ModelFlags, Seed, finish, progress
+from modekit._export.micropython import ARCHITECTURES
+from modekit._model.kinds import choose
+from modekit._model.model import spec_of
+
+
+def export(
+    model: ModelFlags,
+    settings: FilterFlags,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")],
+    to: Annotated[str, typer.Option(metavar="FORM", help=", ".join(_export.FORMS))] = "c",
+    arch: Annotated[
+        str | None,
+        typer.Option("--arch", metavar="ARCH", help=f"For MicroPython: {', '.join(ARCHITECTURES)}, or none (default: x64)."),
+    ] = None,
+    mpy_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="MicroPython's sources (default: MPY_DIR).")] = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Write the filter as a self-contained folder. It replaces only what an earlier export wrote.
+
+    An exported filter takes its seed when it is started, so --seed changes nothing here.
+    """
+    spec = spec_of(model.load())
+    options = choose(spec, settings.overrides)
+    with progress("Exporting"):
+        source, files = _export.export(spec, options, to, output, arch=arch, mpy_dir=mpy_dir)
+    lines = [f"Wrote {spec.name} ({options}) to {output}; start with its README.md", *(f"  {file}" for file in files)]
+    answer = {"output": output, "to": to, "model": spec.name, "filter": str(options), "hash": source.hash, "files": files}
+    finish(answer, "\n".join(lines), as_json=as_json)

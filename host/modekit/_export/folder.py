@@ -1,0 +1,51 @@
+"""Writing an export's folder, without touching any file that is not an earlier export's own."""
+
+import contextlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+from modekit._cache import digest
+from modekit._errors import ModekitError
+from modekit._files import replacing
+
+MANIFEST = ".modekit-export.json"
+_FORMAT = 1
+
+
+def write_folder(folder: Path, name: str, files: Mapping[str, str | bytes]) -> None:
+    """All files are written aside first, so a full disk or Ctrl-C leaves the folder as it was."""
+    contents = {path: data.encode() if isinstance(data, str) else data for path, data in files.items()}
+    if folder.exists() and not folder.is_dir():
+        raise ModekitError(f"{folder}: it is a file, and an export needs a folder")
+    known = _written_before(folder)
+    for path, data in contents.items():
+        if (found := _fingerprint(folder / path)) not in (None, digest(data), known.get(path, {}).get("digest")):
+            why = "has been changed since it was exported" if path in known and found else "was not written by an export"
+            raise ModekitError(f"{folder / path}: it {why}, so it is not replaced. Move it, or choose another folder.")
+    stale = [path for path, entry in known.items() if entry.get("model") == name and path not in contents]
+    manifest = {path: entry for path, entry in known.items() if path not in stale}
+    manifest |= {path: {"model": name, "digest": digest(data)} for path, data in contents.items()}
+    contents[MANIFEST] = json.dumps({"format": _FORMAT, "files": manifest}, indent=1, sort_keys=True).encode()
+    with contextlib.ExitStack() as stack:
+        for path, data in contents.items():
+            stack.enter_context(replacing(folder / path)).write_bytes(data)
+    for path in stale:
+        inside = (folder / path).resolve().is_relative_to(folder.resolve())
+        if inside and _fingerprint(folder / path) == known[path].get("digest"):
+            (folder / path).unlink()
+
+
+def _fingerprint(path: Path) -> str | None:
+    """None if there is nothing there, and "" for what is no plain file."""
+    if path.is_symlink() or not path.is_file():
+        return "" if path.is_symlink() or path.exists() else None
+    return digest(path.read_bytes())
+
+
+def _written_before(folder: Path) -> dict[str, dict[str, str]]:
+    try:
+        files = json.loads((folder / MANIFEST).read_bytes())["files"]
+        return {path: entry for path, entry in files.items() if isinstance(entry, dict)}
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return {}

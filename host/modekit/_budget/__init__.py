@@ -19,7 +19,7 @@ from modekit._targets import open_target
 from modekit._targets.processors import PROCESSORS
 from modekit._verify.trial import Trials
 
-__all__ = ["Budget", "budget", "parse_clock", "parse_size"]
+__all__ = ["USUAL_PROCESSOR", "Budget", "budget", "measure", "target_settings"]
 
 USUAL_PROCESSOR = "cortex-m4f"
 _TIMING_SECONDS = 0.3
@@ -46,8 +46,21 @@ def budget(
     The other keywords are those of `Filter`.
     """
     spec = spec_of(model)
-    options = choose(spec, overrides)
-    limits: dict[str, Any] = {
+    settings = target_settings(on, clock, max_ram, max_flash, cc, cflags, profile)
+    return measure(spec, choose(spec, overrides), seed=seed, profile=profile, advance=_advance, **settings)
+
+
+def target_settings(
+    on: str | None,
+    clock: str | float | None,
+    max_ram: str | int | None,
+    max_flash: str | int | None,
+    cc: str | None,
+    cflags: Sequence[str],
+    profile: bool = False,
+) -> dict[str, Any]:
+    """The target and its limits, checked against each other, as keywords for `measure`."""
+    limits = {
         "clock": None if clock is None else parse_clock(clock),
         "max_ram": None if max_ram is None else parse_size(max_ram),
         "max_flash": None if max_flash is None else parse_size(max_flash),
@@ -61,16 +74,32 @@ def budget(
         raise ModekitError("the reference is for checking answers, and has no budget; choose another target")
     if needs and on in ("host", "micropython"):
         raise ModekitError(f"{needs[0]} needs an emulated processor, not {on}: {', '.join(PROCESSORS)}")
+    return {"on": on, "cc": cc, "cflags": cflags, **limits}
 
-    trial = _Trial(spec, options, on, seed, open_target(spec, options, on, seed=seed, cc=cc, cflags=cflags))
-    measured = trial.count(_advance, profile=profile) if on in PROCESSORS else trial.time()
+
+def measure(
+    spec: Spec,
+    options: Options,
+    on: str,
+    *,
+    cc: str | None = None,
+    cflags: Sequence[str] = (),
+    seed: int = 0,
+    profile: bool = False,
+    brief: bool = False,
+    advance: Callable[[float, float], None] = lambda done, total: None,
+    **limits: Any,
+) -> Budget:
+    runner = open_target(spec, options, on, seed=seed, cc=cc, cflags=cflags)
+    trial = _Trial(spec, options, on, seed, runner, _trial_length(spec, options, brief))
+    measured = trial.count(advance, profile=profile) if on in PROCESSORS else trial.time(_TIMING_SECONDS / (1 + 5 * brief))
     return dataclasses.replace(measured, **limits)
 
 
 class _Trial:
-    def __init__(self, spec: Spec, options: Options, on: str, seed: int, runner: Any) -> None:
+    def __init__(self, spec: Spec, options: Options, on: str, seed: int, runner: Any, steps: int) -> None:
         self._spec, self._runner, self._seed = spec, runner, seed
-        self._samples, self._inputs = Trials(spec, options).hostile(_trial_length(spec, options), seed)
+        self._samples, self._inputs = Trials(spec, options).hostile(steps, seed)
         self._subject: dict[str, Any] = {"model": spec.name, "filter": str(options), "on": on, "dt": spec.dt}
 
     def count(self, advance: Callable[[float, float], None], *, profile: bool) -> Budget:
@@ -107,9 +136,9 @@ class _Trial:
         counts = self._runner.profile(self._samples, self._inputs)
         return {(stage, None if mode is None else names[mode]): n for (stage, mode), n in counts.items()}
 
-    def time(self) -> Budget:
+    def time(self, seconds_allowed: float) -> Budget:
         runner, rounds = self._runner, list[Any]()
-        deadline = time.perf_counter() + _TIMING_SECONDS
+        deadline = time.perf_counter() + seconds_allowed
         while not rounds or (
             time.perf_counter() < deadline and len(rounds) * len(self._samples) < _MOST_TIMED_STEPS
         ):
@@ -128,7 +157,7 @@ class _Trial:
         )
 
 
-def _trial_length(spec: Spec, options: Options) -> int:
+def _trial_length(spec: Spec, options: Options, brief: bool) -> int:
     """Long enough to visit every mode. Emulation is slow, so large banks get fewer steps."""
-    usual = 300 if not options.sampled or options.particles <= 128 else 100
-    return max(usual, 4 * len(spec.modes))
+    work = (1 + 2 * brief) * (options.particles / 16 if options.sampled else 1)
+    return max(int(np.clip(300 / work, 60, 300)), 4 * len(spec.modes))

@@ -55,7 +55,7 @@ class Trials:
         """Also with readings so large that no step is valid, which is a filter's longest way round."""
         samples, inputs = self.rough(steps, seed)
         patience = (self._spec.guard or Guard()).patience
-        samples[len(samples) * 19 // 20 :][: patience + 1] = np.finfo(self._options.precision).max / 2
+        samples[max(len(samples) - patience - 6, 0) :][: patience + 1] = np.finfo(self._options.precision).max / 2
         return samples, inputs
 
     def _rounded(self, values: Floats) -> Floats:

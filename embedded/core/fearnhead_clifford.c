@@ -78,7 +78,7 @@ static void mk_choose_survivors(mk_bank *next, unsigned count, const mk_sample *
     }
 }
 
-MK_NOINLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict now, const mk_sample *sample) {
+MK_INLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict now, const mk_sample *sample) {
     mk_slot *const ranking = sample->workspace->ranking;
     mk_real least = MK_INFINITY;
     unsigned alive = 0;
@@ -99,6 +99,7 @@ MK_NOINLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict
     if (!mk_normalise(next)) {
         return MK_INFINITY;
     }
+    MK_STAGE(RESAMPLING, -1, next);
     mk_rank(ranking, alive, next->weights);
     mk_choose_survivors(next, alive, sample);
     return least;

@@ -2,8 +2,8 @@
 
 void mk_reset(mk_filter *filter, uint32_t seed) {
     mk_gaussian start;
-    mk_sample sample = {0};
-    mk_prepare(&sample, filter);
+    mk_sample sample;
+    mk_prepare(&sample, filter, NULL, NULL);
 #if MK_SAMPLED
     mk_seed(&filter->workspace.random, seed);
 #else
@@ -15,6 +15,7 @@ void mk_reset(mk_filter *filter, uint32_t seed) {
     }
 #endif
     filter->misfit = 0;
+    filter->probed = 0;
     mk_initial(&start, &sample);
     mk_start_from(filter, &start, &sample, false);
 }
@@ -47,7 +48,13 @@ static bool mk_change(mk_filter *filter, unsigned parameter, mk_real value) {
 }
 #endif
 
-mk_status mk_step(mk_filter *filter, const mk_real *sensors, const mk_real *inputs) {
+#if MK_SHORT_CUT
+#define MK_GENERAL_STEP MK_NOINLINE
+#else
+#define MK_GENERAL_STEP MK_INLINE
+#endif
+
+MK_GENERAL_STEP mk_status mk_step_generally(mk_filter *filter, const mk_real *sensors, const mk_real *inputs) {
     mk_sample sample;
     mk_status status = MK_OK;
 #if MK_INPUTS
@@ -58,13 +65,8 @@ mk_status mk_step(mk_filter *filter, const mk_real *sensors, const mk_real *inpu
             return MK_FAULT;
         }
     }
-    sample.inputs = inputs;
-#else
-    (void)inputs;
 #endif
-    mk_prepare(&sample, filter);
-    sample.sensors = sensors;
-    sample.present = MK_ALL_SENSORS;
+    mk_prepare(&sample, filter, sensors, inputs);
     MK_UNROLL
     for (unsigned k = 0; k < MK_SENSORS; ++k) {
         if (MK_UNLIKELY(!mk_is_finite(sensors[k]))) {
@@ -76,11 +78,53 @@ mk_status mk_step(mk_filter *filter, const mk_real *sensors, const mk_real *inpu
     status = mk_drop_frozen(filter, &sample) ? MK_REJECTED : status;
 #endif
     filter->misfit = mk_attempt(filter, &sample);
-    /* No misfit is negative, so its bits are in the same order. */
-    if (MK_UNLIKELY(mk_to_bits(filter->misfit) > mk_to_bits(mk_gate(sample.present)))) {
+    MK_STAGE(OTHER, -1, filter);
+    if (MK_UNLIKELY(!mk_passes(filter->misfit, sample.present))) {
         return mk_recover(filter, &sample);
     }
     mk_commit(filter, &sample);
     filter->suspects &= ~sample.present;
     return status;
 }
+
+#if MK_SHORT_CUT
+MK_NOINLINE mk_status mk_give_up_short_cut(mk_filter *filter, const mk_real *sensors, const mk_real *inputs) {
+    mk_sample sample;
+    mk_prepare(&sample, filter, sensors, inputs);
+    return mk_recover(filter, &sample);
+}
+
+/* A small filter has a second copy of its step for complete samples, in which all stays in registers. */
+mk_status mk_step(mk_filter *filter, const mk_real *sensors, const mk_real *inputs) {
+    mk_sample sample;
+    mk_real sum = sensors[0];
+    MK_UNROLL
+    for (unsigned k = 1; k < MK_SENSORS; ++k) {
+        sum += sensors[k];
+    }
+#if MK_INPUTS
+    MK_UNROLL
+    for (unsigned i = 0; i < MK_INPUTS; ++i) {
+        sum += inputs != NULL ? inputs[i] : MK_NAN;
+    }
+#else
+    inputs = NULL;
+#endif
+    if (MK_UNLIKELY(!mk_is_finite(sum))) {
+        return mk_step_generally(filter, sensors, inputs);
+    }
+    mk_prepare(&sample, filter, sensors, inputs);
+    mk_aim(&sample, filter);
+    filter->misfit = mk_bank_step(MK_SPARE(filter), MK_NOW(filter), &sample);
+    if (MK_UNLIKELY(!mk_passes(filter->misfit, MK_ALL_SENSORS))) {
+        return mk_give_up_short_cut(filter, sensors, inputs);
+    }
+    mk_commit(filter, &sample);
+    filter->suspects = 0;
+    return MK_OK;
+}
+#else
+mk_status mk_step(mk_filter *filter, const mk_real *sensors, const mk_real *inputs) {
+    return mk_step_generally(filter, sensors, inputs);
+}
+#endif

@@ -9,19 +9,20 @@ typedef struct {
     mk_real tuned[MK_TUNED]; /* what the steps need of the parameters */
 #endif
 #if MK_ANCHORS
-    mk_real anchors[MK_ANCHORS]; /* the origins of the states that may wander far */
+    mk_real anchors[MK_DIMENSION]; /* the origins of the states that may wander far, and else zero */
 #endif
 #if MK_FROZEN
     mk_real last_readings[MK_SENSORS];
     uint16_t repeats[MK_SENSORS];
 #endif
+#if !MK_IN_PLACE
+    uint32_t current; /* the bank that counts, as an offset in bytes */
+#endif
     mk_real misfit;
     uint32_t used;     /* a bit for each reading that the last step used */
     uint32_t suspects; /* the sensors of the samples that have lately failed */
     uint16_t misses;
-#if !MK_IN_PLACE
-    uint8_t current;
-#endif
+    uint8_t probed; /* the mode that was last tried for a restart from the initial state */
 } mk_filter;
 
 /* Call this first. Only sampled filters use the seed. */
@@ -38,10 +39,29 @@ mk_status mk_step(mk_filter *filter, const mk_real *sensors, const mk_real *inpu
 #if MK_LAG
 /* The mode and its probabilities are about the sample MK_LAG steps back. */
 #endif
-int mk_mode(const mk_filter *filter);
 mk_real mk_probability(const mk_filter *filter, int mode);
-mk_real mk_state(const mk_filter *filter, int state);
 mk_real mk_variance(const mk_filter *filter, int state);
+#if MK_INLINE_READERS
+
+inline int mk_mode(const mk_filter *filter) {
+    (void)filter;
+    return 0;
+}
+
+inline mk_real mk_state(const mk_filter *filter, int state) {
+    if (state < 0 || state >= MK_STATES) {
+        return mk_variance(filter, -1);
+    }
+#if MK_ANCHORS
+    return filter->anchors[state] + filter->banks[0].gaussian.mean[state];
+#else
+    return filter->banks[0].gaussian.mean[state];
+#endif
+}
+#else
+mk_real mk_state(const mk_filter *filter, int state);
+int mk_mode(const mk_filter *filter);
+#endif
 
 /* Of the readings that the last step used, so 0 if it used none. */
 mk_real mk_loglik(const mk_filter *filter);

@@ -8,11 +8,16 @@ MK_KERNEL bool mk_advance(mk_belief *to, mk_fit *fit, const mk_belief *from, uns
     mk_gaussian belief;
     mk_innovation innovation;
     bool valid;
+    MK_STAGE(PREDICTION, mode, NULL);
     mk_predict(&belief, from, mode, sample);
+    MK_STAGE(UPDATE, mode, &belief);
     mk_update(&belief, &innovation, mode, sample);
     valid = mk_settle(&belief, &innovation);
-    mk_store(to, &belief);
+    if (MK_LIKELY(valid)) {
+        mk_store(to, &belief);
+    }
     *fit = innovation;
+    MK_STAGE(WEIGHTING, mode, fit);
     return valid;
 }
 

@@ -1,6 +1,6 @@
 /* The second-order generalised pseudo-Bayesian filter: every link is followed, and merged afterwards. */
 
-MK_NOINLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict now, const mk_sample *sample) {
+MK_INLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict now, const mk_sample *sample) {
     mk_gaussian *const children = sample->workspace->children;
     mk_real least = MK_INFINITY;
     for (unsigned mode = 0; mode < MK_CHAIN_SIZE; ++mode) {
@@ -17,6 +17,7 @@ MK_NOINLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict
                 least = fit.misfit < least ? fit.misfit : least;
             }
         }
+        MK_STAGE(MIXING, mode, NULL);
         next->weights[mode] = mk_rebase(mk_add_weights(parts, weights, count), now);
         if (next->weights[mode].factor > 0) {
             mk_gaussian room;

@@ -1,7 +1,7 @@
 /* What happens when a step fails, or its sample fits no mode: the filter coasts, and in the end restarts. */
 
-/* The misfit that the sample would have after a restart from `start`. Nothing is changed by asking. */
-static mk_real mk_probe(const mk_gaussian *start, mk_sample *sample) {
+/* The least misfit that the sample would have in these modes after a restart. Asking changes nothing. */
+static mk_real mk_probe(const mk_gaussian *start, unsigned first_mode, unsigned end_mode, mk_sample *sample) {
 #if MK_SMALL_BANK
     mk_bank trial[2];
 #else
@@ -14,11 +14,13 @@ static mk_real mk_probe(const mk_gaussian *start, mk_sample *sample) {
     }
 #endif
 #if MK_SMALL_BANK
+    (void)first_mode;
+    (void)end_mode;
     mk_bank_start(&trial[0], start, sample, true);
-    return mk_bank_step(&trial[1], &trial[0], sample);
+    return mk_try(&trial[1], &trial[0], sample);
 #else
     mk_begin(&trial[0], start, sample);
-    for (unsigned mode = 0; mode < MK_CHAIN_SIZE; ++mode) {
+    for (unsigned mode = first_mode; mode < end_mode; ++mode) {
         mk_fit fit;
         if (mk_advance(&trial[1], &fit, &trial[0], mode, sample) && fit.misfit < least) {
             least = fit.misfit;
@@ -37,37 +39,52 @@ MK_INLINE mk_real mk_gate(uint32_t present) {
 #endif
 }
 
-/* Restarts only if that would explain the sample, so a run of garbage cannot cost a good estimate. */
-static bool mk_restart(mk_filter *filter, mk_sample *sample) {
+/* No misfit is negative, so its bits are in the same order. */
+MK_INLINE bool mk_passes(mk_real misfit, uint32_t present) {
+    return mk_to_bits(misfit) <= mk_to_bits(mk_gate(present));
+}
+
+/* Restarts only if that explains the sample, so a run of garbage cannot cost a good estimate. */
+static bool mk_restart_wide(mk_filter *filter, mk_sample *sample) {
     mk_gaussian start;
-#if MK_GUARD
     mk_widen(&start, filter, sample);
-    if (mk_probe(&start, sample) <= mk_gate(sample->present)) {
-        mk_start_from(filter, &start, sample, true);
-        return true;
-    }
-    if (mk_is_finite(filter->misfit)) {
+    if (!mk_passes(mk_probe(&start, 0, MK_CHAIN_SIZE, sample), sample->present)) {
         return false;
     }
-#endif
-    /* The present estimate gives no valid step at all, so the initial one is tried. */
+    mk_start_from(filter, &start, sample, true);
+    return true;
+}
+
+/* For an estimate that gives no valid step at all. One mode is tried each time, and the sample is not then
+ * used, so that this costs little more than a usual step. */
+static bool mk_restart_afresh(mk_filter *filter, mk_sample *sample) {
+    const unsigned mode = filter->probed;
+    mk_gaussian start;
+    filter->probed = (uint8_t)((mode + 1) % MK_CHAIN_SIZE);
     mk_initial(&start, sample);
 #if MK_EULER
     if (mk_has(sample, 0)) {
         start.mean[0] = sample->sensors[0]; /* Euler's method would not survive the approach from afar */
     }
 #endif
-    if (mk_probe(&start, sample) < MK_CEILING) {
-        mk_start_from(filter, &start, sample, true);
-        return true;
+    if (!(mk_probe(&start, mode, mode + 1, sample) < MK_CEILING)) {
+        return false;
     }
-    return false;
+    mk_start_from(filter, &start, sample, true);
+    return true;
+}
+
+static mk_status mk_try_again(mk_filter *filter, mk_sample *sample, mk_status status) {
+    if (!mk_is_finite(mk_attempt(filter, sample))) {
+        return MK_FAULT;
+    }
+    mk_commit(filter, sample);
+    return status;
 }
 
 MK_NOINLINE mk_status mk_recover(mk_filter *filter, mk_sample *sample) {
     /* Misses count as a run while they share a sensor, so a slow sensor is not locked out by a fast one. */
     const uint32_t blamed = sample->present != 0 ? sample->present : MK_ALL_SENSORS;
-    mk_status status = MK_RESTARTED;
     if ((filter->suspects & blamed) == 0) {
         filter->misses = 0;
     }
@@ -76,18 +93,21 @@ MK_NOINLINE mk_status mk_recover(mk_filter *filter, mk_sample *sample) {
     if (filter->misses < MK_PATIENCE) {
         ++filter->misses;
     }
-    if (filter->misses < MK_PATIENCE || !mk_restart(filter, sample)) {
-        if (!MK_GUARD || sample->present == 0) {
-            return MK_FAULT;
-        }
-        status = MK_REJECTED;
+#if MK_GUARD
+    if (filter->misses == MK_PATIENCE && mk_restart_wide(filter, sample)) {
+        return mk_try_again(filter, sample, MK_RESTARTED);
+    }
+#endif
+    if (filter->misses == MK_PATIENCE && !mk_is_finite(filter->misfit) && mk_restart_afresh(filter, sample)) {
+        return MK_RESTARTED;
+    }
+#if MK_GUARD
+    if (sample->present != 0) {
         sample->present = 0;
+        return mk_try_again(filter, sample, MK_REJECTED);
     }
-    if (!mk_is_finite(mk_attempt(filter, sample))) {
-        return MK_FAULT;
-    }
-    mk_commit(filter, sample);
-    return status;
+#endif
+    return MK_FAULT;
 }
 
 #if MK_FROZEN

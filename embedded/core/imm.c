@@ -28,7 +28,7 @@ MK_INLINE unsigned mk_likeliest_parent(const mk_real *parts, unsigned mode) {
 }
 #endif
 
-MK_NOINLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict now, const mk_sample *sample) {
+MK_INLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict now, const mk_sample *sample) {
     mk_real least = MK_INFINITY;
 #if MK_POOLED
     mk_weight priors[2];
@@ -38,6 +38,7 @@ MK_NOINLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict
     mk_gaussian room;
 #endif
 #if MK_GPB1
+    MK_STAGE(MIXING, -1, NULL);
     const mk_gaussian *const start = mk_merge(&room, now->beliefs, NULL, now->shares, MK_CHAIN_SIZE);
 #endif
     MK_UNROLL_FEW

@@ -6,38 +6,37 @@ static void mk_bank_start(mk_bank *bank, const mk_gaussian *start, const mk_samp
     bank->gaussian = *start;
 }
 
-#if MK_STEADY
-/* Readings are missing, so the settled gain does not apply. The covariance stays the settled one. */
-MK_NOINLINE mk_real mk_step_unsteadily(mk_bank *next, const mk_bank *now, const mk_sample *sample) {
-#else
-MK_NOINLINE mk_real mk_bank_step(mk_bank *next, const mk_bank *now, const mk_sample *sample) {
-#endif
+MK_INLINE mk_real mk_kalman_step(mk_bank *next, const mk_bank *now, const mk_sample *sample) {
     mk_gaussian belief;
     mk_innovation innovation;
+    MK_STAGE(PREDICTION, 0, NULL);
     mk_predict(&belief, &now->gaussian, 0, sample);
+    MK_STAGE(UPDATE, 0, &belief);
     mk_update(&belief, &innovation, 0, sample);
     if (MK_UNLIKELY(!mk_settle(&belief, &innovation))) {
         return MK_INFINITY;
     }
 #if MK_STEADY
     for (unsigned i = 0; i < MK_DIMENSION; ++i) {
-        next->gaussian.mean[i] = belief.mean[i];
+        next->gaussian.mean[i] = belief.mean[i]; /* the covariance stays the settled one */
     }
 #else
     mk_store(&next->gaussian, &belief);
 #endif
     next->innovation = innovation;
+    MK_ASSUME(mk_to_bits(innovation.misfit) <= mk_to_bits(MK_LARGEST));
     return innovation.misfit;
 }
 
-#if MK_STEADY
 MK_INLINE mk_real mk_bank_step(mk_bank *next, const mk_bank *now, const mk_sample *sample) {
-    if (MK_UNLIKELY(sample->present != MK_ALL_SENSORS)) {
-        return mk_step_unsteadily(next, now, sample);
+#if MK_STEADY
+    if (MK_LIKELY(sample->present == MK_ALL_SENSORS)) {
+        MK_STAGE(UPDATE, 0, NULL);
+        return mk_step_steadily(next->gaussian.mean, &next->innovation, now->gaussian.mean, sample);
     }
-    return mk_step_steadily(next->gaussian.mean, &next->innovation, now->gaussian.mean, sample);
-}
 #endif
+    return mk_kalman_step(next, now, sample);
+}
 
 MK_INLINE const mk_real *mk_bank_lead(const mk_bank *bank) {
     return bank->gaussian.mean;

@@ -61,10 +61,11 @@ static void mk_draw_survivors(mk_bank *next, const mk_sample *sample) {
     }
 }
 
-MK_NOINLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict now, const mk_sample *sample) {
+MK_INLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict now, const mk_sample *sample) {
     mk_workspace *const work = sample->workspace;
     mk_real least = MK_INFINITY;
     mk_slot families = 0;
+    MK_STAGE(WEIGHTING, -1, NULL);
     next->count = 0;
     for (unsigned key = 0; key < MK_PARENTS; ++key) {
         work->family_of_parent[key] = MK_FAMILIES;
@@ -76,6 +77,7 @@ MK_NOINLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict
             *family = families++;
             mk_found_family(&work->families[*family], next, &least, now, parent, sample);
         }
+        MK_STAGE(RESAMPLING, -1, NULL);
         work->family_of_particle[i] = *family;
         ++work->families[*family].users;
     }
@@ -88,6 +90,7 @@ MK_NOINLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict
         return MK_INFINITY;
     }
     next->total.factor /= MK_PARTICLES;
+    MK_STAGE(RESAMPLING, -1, next);
     for (mk_family *family = work->families; family < work->families + families; ++family) {
         mk_real share = 0;
         for (unsigned k = 0; k < family->size; ++k) {

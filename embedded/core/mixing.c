@@ -6,12 +6,15 @@ MK_INLINE mk_weight mk_flow(const mk_bank *now, unsigned parent, unsigned link) 
     return mk_make_weight(weight.factor, weight.exponent - now->total.exponent + mk_link_log_chances[link]);
 }
 
-/* A sum of flows, with its factor moved into the exponent so that factors do not drift over the steps. */
+/* A sum of flows, with most of its factor moved into the exponent so that factors do not drift over the steps. */
 static mk_weight mk_rebase(mk_weight sum, const mk_bank *now) {
-    if (mk_magnitude(sum.factor) == 0) {
+    const mk_real factor = sum.factor / now->total.factor;
+    mk_real octaves;
+    if (!mk_is_positive_normal(factor)) {
         return MK_NO_WEIGHT;
     }
-    return mk_make_weight(1, sum.exponent + mk_log(sum.factor / now->total.factor));
+    sum.factor = mk_split_octaves(factor, &octaves);
+    return mk_make_weight(sum.factor, sum.exponent + octaves * MK_LN2);
 }
 
 /* So little arrives that shares which have underflowed may matter. This goes by the weights instead. */
@@ -22,13 +25,14 @@ MK_NOINLINE mk_weight mk_arrive_faintly(mk_real *parts, const mk_bank *now, unsi
     for (unsigned k = 0; k < count; ++k) {
         flows[k] = mk_flow(now, mk_end(mk_other_ends(mode), k), first + k);
     }
-    return mk_rebase(mk_add_weights(parts, flows, count), now);
+    return mk_rebase(MK_MOST_LINKS > 1 && count == 2 ? mk_add_pair(parts, flows) : mk_add_weights(parts, flows, count), now);
 }
 
 /* The predicted probability of a mode. `parts` gets the proportions in which it comes by each link. */
 MK_INLINE mk_weight mk_arrive(mk_real *parts, const mk_bank *now, unsigned mode) {
     const mk_real *const chances = &mk_link_chances[mk_first_link(mode)];
     mk_real sum = MK_REAL(-0.0);
+    MK_STAGE(MIXING, mode, NULL);
     MK_UNROLL_FEW
     for (unsigned k = 0; k < mk_count_links(mode); ++k) {
         parts[k] = chances[k] * now->shares[mk_end(mk_other_ends(mode), k)];
@@ -48,7 +52,20 @@ MK_INLINE mk_weight mk_arrive(mk_real *parts, const mk_bank *now, unsigned mode)
 #define MK_IS_ALIVE(prior) true /* every mode can be reached from every other */
 #endif
 
-#if MK_DIMENSION
+#if MK_PAIR && MK_DENSE_LINKS && MK_SHORT_CUT
+/* The Gaussian with the moments of a mixture of two, with no indexing. It is in `room`. */
+MK_INLINE const mk_gaussian *mk_merge(mk_gaussian *room, const mk_gaussian *beliefs, const uint8_t *which,
+                                      const mk_real *parts, unsigned count) {
+    const bool swapped = parts[1] > parts[0];
+    const mk_gaussian *const heavy = swapped ? &beliefs[1] : &beliefs[0];
+    const mk_real share = (swapped ? parts[0] : parts[1]) / (parts[0] + parts[1]);
+    (void)which;
+    (void)count;
+    mk_blend(room, heavy, swapped ? &beliefs[0] : &beliefs[1], heavy->mean, 1 - share, share);
+    mk_wrap_states(room->mean);
+    return room;
+}
+#elif MK_DIMENSION
 /* The Gaussian with the moments of a mixture. It is in `room`, unless only one part counts. Starting from
  * the heaviest keeps a far and light part from costing precision. */
 MK_INLINE const mk_gaussian *mk_merge(mk_gaussian *room, const mk_gaussian *beliefs, const uint8_t *which,

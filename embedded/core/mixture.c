@@ -11,8 +11,13 @@
 /* Turns the weights into shares. Returns false if no hypothesis is left. */
 MK_INLINE bool mk_normalise(mk_bank *bank) {
     mk_real scale;
+    MK_STAGE(WEIGHTING, -1, bank);
+#if MK_PAIR
+    bank->total = mk_add_pair(bank->shares, bank->weights);
+#else
     bank->total = mk_add_weights(bank->shares, bank->weights, MK_COUNT(bank));
-    if (MK_UNLIKELY(mk_magnitude(bank->total.factor) == 0)) {
+#endif
+    if (MK_UNLIKELY(!mk_is_positive_normal(bank->total.factor))) {
         return false;
     }
     bank->leader = (mk_slot)mk_heaviest(bank->shares, MK_COUNT(bank));
@@ -76,15 +81,21 @@ MK_INLINE mk_real mk_gap_from_lead(const mk_bank *bank, unsigned hypothesis, uns
 #endif
 }
 
+/* Only a drawn point is stored when it is not finite, so other hypotheses with no share need no test. */
 MK_INLINE mk_real mk_mean_gap(const mk_bank *bank, unsigned state) {
+#if MK_PAIR
+    const unsigned other = bank->leader ^ 1u;
+    return bank->shares[other] * mk_gap_from_lead(bank, other, state);
+#else
     mk_real sum = MK_REAL(-0.0);
-    MK_UNROLL_FEW
+    MK_UNROLL_READER
     for (unsigned i = 0; i < MK_COUNT(bank); ++i) {
-        if (mk_to_bits(bank->shares[i]) != 0) {
+        if (!MK_SCATTERED || mk_to_bits(bank->shares[i]) != 0) {
             sum += bank->shares[i] * mk_gap_from_lead(bank, i, state);
         }
     }
     return sum;
+#endif
 }
 
 MK_INLINE mk_real mk_bank_state(const mk_bank *bank, unsigned state) {

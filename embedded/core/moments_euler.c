@@ -1,7 +1,8 @@
 /* Browne's (1994) five moment equations, by Euler's method as in the paper. They overshoot when the filter
  * is confident, which ends in a fault. */
 
-MK_NOINLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict now, const mk_sample *sample) {
+MK_INLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict now, const mk_sample *sample) {
+    MK_STAGE(UPDATE, -1, NULL);
     const mk_real drifts[2] = {MK_FIRST_DRIFT, MK_SECOND_DRIFT};
     const mk_real odds = mk_exp(now->log_odds);
     const mk_real inflows[2] = {MK_SWITCHES_PER_STEP / odds, MK_SWITCHES_PER_STEP * odds};

@@ -1,10 +1,11 @@
 /* Particles that draw their next mode blindly. With its kernel this is the plain particle filter, the
  * unscented one, or the Rao-Blackwellised one of Hutter and Dearden (2003). */
 
-MK_NOINLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict now, const mk_sample *sample) {
+MK_INLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict now, const mk_sample *sample) {
     mk_real least = MK_INFINITY;
     next->count = 0;
     for (unsigned i = 0; i < MK_PARTICLES; ++i) {
+        MK_STAGE(RESAMPLING, -1, NULL);
         const unsigned parent = now->survivors[i];
         const unsigned from = now->modes[parent];
         const unsigned link = mk_pick(&mk_link_chances[mk_first_link(from)], mk_count_links(from), sample);
@@ -14,6 +15,7 @@ MK_NOINLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict
         return MK_INFINITY;
     }
     next->total.factor /= MK_PARTICLES;
+    MK_STAGE(RESAMPLING, -1, next);
     mk_resample(next->survivors, next->shares, sample);
     return least;
 }

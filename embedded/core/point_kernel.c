@@ -51,8 +51,10 @@ MK_KERNEL bool mk_advance(mk_belief *to, mk_fit *fit, const mk_belief *from, uns
 #if MK_POINTS
     mk_real normals[MK_DIMENSION];
     mk_real sum = 0;
+    MK_STAGE(PREDICTION, mode, NULL);
     mk_draw_normals(normals, sample);
     mk_move_point(to->mean, from->mean, normals, mode, sample);
+    MK_STAGE(WEIGHTING, mode, to);
     mk_weigh_point(fit, to->mean, mode, sample);
     for (unsigned i = 0; i < MK_DIMENSION; ++i) {
         sum += to->mean[i];
@@ -62,16 +64,20 @@ MK_KERNEL bool mk_advance(mk_belief *to, mk_fit *fit, const mk_belief *from, uns
     mk_innovation innovation;
     mk_real proposed;
     bool valid;
+    MK_STAGE(PREDICTION, mode, NULL);
     mk_predict(to, from, mode, sample);
+    MK_STAGE(UPDATE, mode, to);
     mk_update(to, &innovation, mode, sample);
     valid = mk_settle(to, &innovation);
     proposed = mk_scatter(to->mean, to, sample);
+    MK_STAGE(WEIGHTING, mode, to);
     mk_weigh_point(fit, to->mean, mode, sample);
     fit->log_determinant += mk_surprise_of_move(to->mean, from->mean, mode, sample) - proposed;
     return valid && mk_is_finite(fit->misfit + fit->log_determinant);
 #else
     (void)to;
     (void)from;
+    MK_STAGE(WEIGHTING, mode, NULL);
     mk_weigh_point(fit, NULL, mode, sample);
     return mk_is_finite(fit->misfit);
 #endif

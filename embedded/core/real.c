@@ -23,11 +23,15 @@
 #if defined(__GNUC__)
 #define MK_INLINE static inline __attribute__((always_inline))
 #define MK_NOINLINE static __attribute__((noinline))
+#define MK_FLATTEN __attribute__((flatten))
+#define MK_ASSUME(condition) ((condition) ? (void)0 : __builtin_unreachable())
 #define MK_LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define MK_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 #else
 #define MK_INLINE static inline
 #define MK_NOINLINE static
+#define MK_FLATTEN
+#define MK_ASSUME(condition) ((void)0)
 #define MK_LIKELY(condition) (condition)
 #define MK_UNLIKELY(condition) (condition)
 #endif

@@ -7,14 +7,14 @@ mk_real mk_past_probability(const mk_filter *filter, int back, int mode) {
     if ((unsigned)back > MK_LAG || (unsigned)mode >= MK_MODES) {
         return MK_NAN;
     }
-    return back == 0 ? mk_bank_probability(MK_NOW(filter), (unsigned)mode)
-                     : mk_bank_past(MK_NOW(filter), (unsigned)back - 1, (unsigned)mode);
+    return back == 0 ? mk_bank_probability(MK_READ(filter), (unsigned)mode)
+                     : mk_bank_past(MK_READ(filter), (unsigned)back - 1, (unsigned)mode);
 }
 #endif
 
 #if MK_SMOOTH_START
 mk_real mk_start_probability(const mk_filter *filter, int mode) {
-    return (unsigned)mode < MK_MODES ? mk_bank_past(MK_NOW(filter), MK_LAG, (unsigned)mode) : MK_NAN;
+    return (unsigned)mode < MK_MODES ? mk_bank_past(MK_READ(filter), MK_LAG, (unsigned)mode) : MK_NAN;
 }
 #endif
 
@@ -23,16 +23,17 @@ mk_real mk_probability(const mk_filter *filter, int mode) {
     return mk_past_probability(filter, MK_LAG, mode);
 #elif MK_SIGN_STATE
     /* The second state stands for the drift's sign, as a Gaussian that may stray beyond 1. */
-    const mk_real sign = mk_max(-1, mk_min(1, mk_bank_state(MK_NOW(filter), 1)));
+    const mk_real sign = mk_max(-1, mk_min(1, mk_bank_state(MK_READ(filter), 1)));
     return (unsigned)mode < MK_MODES ? (mode == 0 ? 1 + sign : 1 - sign) / 2 : MK_NAN;
 #elif MK_ONE_MODE
     (void)filter;
     return mode == 0 ? 1 : MK_NAN;
 #else
-    return (unsigned)mode < MK_MODES ? mk_bank_probability(MK_NOW(filter), (unsigned)mode) : MK_NAN;
+    return (unsigned)mode < MK_MODES ? mk_bank_probability(MK_READ(filter), (unsigned)mode) : MK_NAN;
 #endif
 }
 
+#if !MK_INLINE_READERS
 int mk_mode(const mk_filter *filter) {
 #if MK_LAG || MK_SIGN_STATE
     mk_real probabilities[MK_MODES];
@@ -44,7 +45,7 @@ int mk_mode(const mk_filter *filter) {
     (void)filter;
     return 0;
 #else
-    return (int)mk_bank_mode(MK_NOW(filter));
+    return (int)mk_bank_mode(MK_READ(filter));
 #endif
 }
 
@@ -54,11 +55,11 @@ mk_real mk_state(const mk_filter *filter, int state) {
     if (MK_UNLIKELY((unsigned)state >= MK_STATES)) {
         return MK_NAN;
     }
-    mean = mk_bank_state(MK_NOW(filter), (unsigned)state);
+    mean = mk_bank_state(MK_READ(filter), (unsigned)state);
 #if MK_STANDARD_UNITS
     return MK_RESULT_OFFSET + MK_RESULT_SCALE * mean;
 #elif MK_ANCHORS
-    return mk_anchor_of[state] < MK_ANCHORS ? filter->anchors[mk_anchor_of[state]] + mean : mean;
+    return filter->anchors[state] + mean;
 #else
     return mean;
 #endif
@@ -68,12 +69,13 @@ mk_real mk_state(const mk_filter *filter, int state) {
     return MK_NAN;
 #endif
 }
+#endif
 
 mk_real mk_variance(const mk_filter *filter, int state) {
 #if MK_STANDARD_UNITS
-    return state == 0 ? MK_RESULT_SCALE * mk_bank_variance(MK_NOW(filter), 0) * MK_RESULT_SCALE : MK_NAN;
+    return state == 0 ? MK_RESULT_SCALE * mk_bank_variance(MK_READ(filter), 0) * MK_RESULT_SCALE : MK_NAN;
 #elif MK_STATES
-    return (unsigned)state < MK_STATES ? mk_bank_variance(MK_NOW(filter), (unsigned)state) : MK_NAN;
+    return (unsigned)state < MK_STATES ? mk_bank_variance(MK_READ(filter), (unsigned)state) : MK_NAN;
 #else
     (void)filter;
     (void)state;
@@ -85,7 +87,7 @@ mk_real mk_loglik(const mk_filter *filter) {
     if (filter->used == 0) {
         return 0;
     }
-    return mk_bank_loglik(MK_NOW(filter)) - (mk_real)mk_count_readings(filter->used) * MK_HALF_LOG_TWO_PI;
+    return mk_bank_loglik(MK_READ(filter)) - (mk_real)mk_count_readings(filter->used) * MK_HALF_LOG_TWO_PI;
 }
 
 mk_real mk_misfit(const mk_filter *filter) {

@@ -36,6 +36,20 @@ MK_INLINE mk_weight mk_add_weights(mk_real *parts, const mk_weight *weights, uns
     return mk_make_weight(sum, top);
 }
 
+/* The same for two weights, with one exponential. */
+MK_INLINE mk_weight mk_add_pair(mk_real *parts, const mk_weight *weights) {
+    const mk_real lead = weights[0].exponent - weights[1].exponent;
+    const mk_real fade = mk_exp_nonpositive(-mk_abs(lead));
+    if (mk_has_sign_bit(lead)) {
+        parts[0] = weights[0].factor * fade;
+        parts[1] = weights[1].factor;
+        return mk_make_weight(parts[0] + parts[1], weights[1].exponent);
+    }
+    parts[0] = weights[0].factor;
+    parts[1] = weights[1].factor * fade;
+    return mk_make_weight(parts[0] + parts[1], weights[0].exponent);
+}
+
 /* The first of the largest. No part is negative, so their bits are in the same order. */
 MK_INLINE unsigned mk_heaviest(const mk_real *parts, unsigned count) {
     unsigned best = 0;

@@ -48,7 +48,8 @@ static void mk_advance_lattice(mk_real *restrict terms, const mk_real *restrict 
     }
 }
 
-MK_NOINLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict now, const mk_sample *sample) {
+MK_INLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict now, const mk_sample *sample) {
+    MK_STAGE(UPDATE, -1, NULL);
     const mk_real precision = mk_has(sample, 0) ? 1 / MK_READING_NOISE : 0;
     const mk_real reading = mk_has(sample, 0) ? (sample->sensors[0] - MK_OFFSET) / MK_SCALE : 0;
     const mk_real residual = mk_has(sample, 0) ? reading - now->mean : 0;

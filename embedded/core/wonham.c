@@ -1,6 +1,6 @@
 /* The Wonham filter: the exact probabilities of a chain of levels. */
 
-MK_NOINLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict now, const mk_sample *sample) {
+MK_INLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict now, const mk_sample *sample) {
     mk_real least = MK_INFINITY;
     MK_UNROLL_FEW
     for (unsigned mode = 0; mode < MK_CHAIN_SIZE; ++mode) {

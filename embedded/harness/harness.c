@@ -22,6 +22,13 @@ typedef struct {
     mk_real *start;
 } modekit_batch;
 
+/* A staged build calls this as each stage of a step begins, and the emulator watches for it. */
+HARNESS void modekit_stage(int stage, int mode, const void *results) {
+    (void)stage;
+    (void)mode;
+    (void)results;
+}
+
 HARNESS size_t modekit_size(void) {
     return sizeof(mk_filter);
 }
@@ -79,13 +86,14 @@ HARNESS void modekit_read(const void *filter, int which, int index, void *result
 
 /* What a loop typically reads after a step. */
 HARNESS int modekit_read_out(const void *filter, mk_real *state) {
+#pragma GCC unroll 64
     for (int i = 0; i < MK_STATES; ++i) {
         state[i] = mk_state(filter, i);
     }
     return mk_mode(filter);
 }
 
-HARNESS void modekit_run(void *filter, const void *arrays) {
+HARNESS __attribute__((flatten)) void modekit_run(void *filter, const void *arrays) {
     modekit_batch batch = *(const modekit_batch *)arrays;
     for (; batch.count > 0; --batch.count, batch.samples += MK_SENSORS) {
         *batch.status++ = (uint8_t)mk_step(filter, batch.samples, batch.inputs);
@@ -95,6 +103,7 @@ HARNESS void modekit_run(void *filter, const void *arrays) {
         *batch.mode++ = mk_mode(filter);
         *batch.loglik++ = mk_loglik(filter);
         *batch.misfit++ = mk_misfit(filter);
+#pragma GCC unroll 4
         for (int i = 0; i < MK_MODES; ++i) {
             *batch.probabilities++ = mk_probability(filter, i);
 #if MK_SMOOTH_START

@@ -2,6 +2,7 @@
 
 import dataclasses
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -23,6 +24,7 @@ __all__ = ["USUAL_PROCESSOR", "Budget", "budget", "measure", "target_settings"]
 
 USUAL_PROCESSOR = "cortex-m4f"
 _TIMING_SECONDS = 0.3
+_MOST_PROFILED_STEPS = 100
 _MOST_TIMED_STEPS = 100_000
 
 
@@ -92,7 +94,12 @@ def measure(
 ) -> Budget:
     runner = open_target(spec, options, on, seed=seed, cc=cc, cflags=cflags)
     trial = _Trial(spec, options, on, seed, runner, _trial_length(spec, options, brief))
-    measured = trial.count(advance, profile=profile) if on in PROCESSORS else trial.time(_TIMING_SECONDS / (1 + 5 * brief))
+    measured = trial.count(advance) if on in PROCESSORS else trial.time(_TIMING_SECONDS / (1 + 5 * brief))
+    if profile and measured.instructions:
+        from modekit._targets.emulated import EmulatedFilter
+
+        staged = EmulatedFilter(spec, options, PROCESSORS[on], seed=seed, cc=cc, cflags=cflags, staged=True)
+        measured = dataclasses.replace(measured, profile=trial.profile(staged, measured.instructions.mean))
     return dataclasses.replace(measured, **limits)
 
 
@@ -102,7 +109,7 @@ class _Trial:
         self._samples, self._inputs = Trials(spec, options).hostile(steps, seed)
         self._subject: dict[str, Any] = {"model": spec.name, "filter": str(options), "on": on, "dt": spec.dt}
 
-    def count(self, advance: Callable[[float, float], None], *, profile: bool) -> Budget:
+    def count(self, advance: Callable[[float, float], None]) -> Budget:
         runner, steps = self._runner, []
         for sample, inputs in zip(self._samples, self._inputs, strict=True):
             steps.append(runner.measure(sample, inputs))
@@ -127,14 +134,14 @@ class _Trial:
             busiest=cycles.max if cycles else most_instructions,
             compiler=runner.toolchain.description,
             flags=tuple(runner.toolchain.flags),
-            profile=self._profile() if profile else None,
         )
 
-    def _profile(self) -> dict[tuple[str, str | None], float]:
-        self._runner.reset(self._seed)
-        names = self._spec.mode_names
-        counts = self._runner.profile(self._samples, self._inputs)
-        return {(stage, None if mode is None else names[mode]): n for (stage, mode), n in counts.items()}
+    def profile(self, staged: Any, total: float) -> dict[tuple[str, str | None], float]:
+        """The staged build does a little more work, so its counts are scaled to the real mean."""
+        rows = list(zip(self._samples, self._inputs, strict=True))[:_MOST_PROFILED_STEPS]
+        counts = sum((staged.stages(*row) for row in rows), Counter[Any]())
+        names, scale = self._spec.mode_names, total / counts.total()
+        return {(stage, None if mode is None else names[mode]): n * scale for (stage, mode), n in counts.items()}
 
     def time(self, seconds_allowed: float) -> Budget:
         runner, rounds = self._runner, list[Any]()

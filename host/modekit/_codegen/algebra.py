@@ -1,5 +1,6 @@
 """Gaussian algebra on graph nodes. Zeros that hold by structure cost nothing."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -97,7 +98,6 @@ def predict(system: System, shape: Shape, belief: Gaussian, unscented: bool) -> 
     belief = Gaussian(system.shifted(belief.mean), belief.covariance)
     mean = system.at(shape.values, belief.mean)
     slopes = shape.slopes if unscented else slopes_at(system, shape, belief.mean)
-    moved = product(graph, slopes, belief.covariance)
     spreads: NodeMatrix = []
     if curved:
         image = SigmaImage.of(system, shape, belief, system.jumps["next"])
@@ -109,9 +109,13 @@ def predict(system: System, shape: Shape, belief: Gaussian, unscented: bool) -> 
             for own, added, bends in zip(straight, image.slopes, image.bends, strict=True)
         ]
 
+    @functools.cache  # a row is made when it is first needed, which keeps few values alive at once
+    def moved(i: int) -> Nodes:
+        return [graph.dot(slopes[i], column) for column in belief.covariance]
+
     def entry(i: int, j: int) -> Node:
         exact = i not in curved and j not in curved
-        spread = graph.dot(moved[i], slopes[j]) if exact else graph.dot(spreads[i], spreads[j])
+        spread = graph.dot(moved(i), slopes[j]) if exact else graph.dot(spreads[i], spreads[j])
         return spread + system.process_noise[i][j]
 
     return Gaussian(system.wrapped(mean, system.state_angles), symmetric(system.dimension, entry))
@@ -209,7 +213,7 @@ class Correction:
                 size, lambda i, j: gain[i + j - own] * scale if own in (i, j) else covariance[i][j] - gain[i] * shared[j]
             )
         else:
-            plain = [[covariance[i][j] - gain[i] * shared[j] for j in range(size)] for i in range(size)]
+            plain = symmetric(size, lambda i, j: covariance[i][j] - gain[i] * shared[j])
             errors = [gain[i] * noise - graph.dot(plain[i], slope) for i in range(size)]
             updated = symmetric(size, lambda i, j: plain[i][j] + errors[i] * gain[j] if gain[i] else plain[i][j])
         mean = [value + part * residual for value, part in zip(prior.mean, gain, strict=True)]

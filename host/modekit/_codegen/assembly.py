@@ -7,7 +7,7 @@ _DIRECTIVE = re.compile(r"#(if|ifdef|ifndef|elif|else|endif)\b *(.*)")
 _COMMENT = re.compile(r"/\*.*?\*/", re.DOTALL)
 _OWN_NAME = re.compile(r"\b(?:mk|MK)_\w+")
 _DEFINITION = re.compile(
-    r"^(?:static|MK_INLINE|MK_NOINLINE|MK_KERNEL)\b[^=;(]*?\b(mk_\w+)\s*[\[(=]"
+    r"^(?:static|MK_INLINE|MK_NOINLINE|MK_KERNEL|MK_GENERAL_STEP)\b[^=;(]*?\b(mk_\w+)\s*[\[(=]"
     r"|^#define (MK_\w+)"
     r"|^(?:\}|typedef .*) (mk_\w+);",
     re.MULTILINE,

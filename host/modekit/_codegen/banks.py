@@ -82,6 +82,8 @@ def bank_for(system: System, options: Options) -> Bank:
         "STANDARD_UNITS": kind in ("nodes", "wiener-series"),
         "SIGN_STATE": kind == "equivalent-kalman" and system.dimension == 2,
         "ONE_MODE": modes == 1 or kind == "nodes",
+        "PAIR": modes == 2 and not options.sampled,
+        "INLINE_READERS": name == "kalman" and not options.guard and kind != "equivalent-kalman",
         "WORKSPACE": options.sampled or name == "gpb2",
         "SMALL_BANK": name in ("kalman", "wiener_series", "moments_euler"),
         "IN_PLACE": name == "kalman" and not options.guard,

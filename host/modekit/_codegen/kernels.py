@@ -17,6 +17,7 @@ from modekit._model.spec import Spec
 # An operation takes about 6 bytes of flash. Loops take about 1 KB, and several times the instructions.
 _MOST_UNROLLED_OPERATIONS = {"speed": 4000, "size": 160}
 _MOST_INLINED_OPERATIONS = 40
+_MOST_COPIED_OPERATIONS = 250
 _NODES_PER_OPERATION = 5  # generous: many nodes are constants, or turn out to be unused
 
 
@@ -27,7 +28,8 @@ class Kernel:
     files: tuple[str, ...]
     entries: Entries
     settings: dict[str, int]
-    tiny: bool = False
+    tiny: bool = False  # small enough to inline in a bank
+    short: bool = False  # small enough for a second copy of the whole step
 
 
 def kernel_for(spec: Spec, system: System, options: Options, bank: Bank) -> Kernel:
@@ -61,8 +63,11 @@ def kernel_for(spec: Spec, system: System, options: Options, bank: Bank) -> Kern
         "CORRELATED": any(entry for i, row in enumerate(system.sensor_noise) for entry in row[:i]),
     }
     operations = sum(part.operations for part in parts if isinstance(part, Function))
+    settings["CROWDED"] = operations > _MOST_COPIED_OPERATIONS and "tangent" not in files
     tiny = operations <= _MOST_INLINED_OPERATIONS and "tangent" not in files and not options.sampled
-    return Kernel(constants, parts, files, kernel.entries, settings | kernel.settings, tiny)
+    single = bank.name == "kalman" and (options.steady or ("tangent" not in files and operations <= _MOST_COPIED_OPERATIONS))
+    short = single or (tiny and bank.name in ("imm", "wonham") and len(system.modes) <= 4)
+    return Kernel(constants, parts, files, kernel.entries, settings | kernel.settings, tiny, short)
 
 
 def _unrolled(spec: Spec, system: System, options: Options, bank: Bank, unscented: bool) -> Kernel | None:

@@ -28,7 +28,7 @@ class Unrolled:
         def write(shape: Shape) -> None:
             after = algebra.predict(system, shape, before, self._unscented)
             function.names = layout.names(after, "next_") | layout.names(before)
-            function.store(layout.fields("to"), layout.flat(after))
+            function.store(layout.fields("to"), function.batch_calls(layout.flat(after)))
 
         function.by_shape(system.moves, system.modes, write)
         return function
@@ -43,24 +43,24 @@ class Unrolled:
         system, layout, graph = self._system, self._layout, self._graph
         belief = layout.read("belief")
         function.names = layout.names(belief, "prior_")
-        readings = Readings.of(system, shape, belief, self._unscented, masked=True)
-        plain = algebra.residuals_of(system, shape, system.at(shape.values, belief.mean))
-        # A linear reading with its own noise is simply compared with the mean as it stands by then.
-        fresh = [
-            residual is plain[k] and k not in shape.curved_rows and not system.sensor_angles[k]
-            for k, residual in enumerate(readings.residuals)
-        ]
+        # Linear readings are compared with the mean as it stands by then. Others are linearised at the prior.
+        straight = not shape.curved_rows and not any(system.sensor_angles)
+        if straight:
+            centred = algebra.residuals_of(system, shape, shape.rest)
+            readings = Readings.independent(graph, shape.slopes, centred, system.sensor_noise, masked=True)
+        else:
+            readings = Readings.of(system, shape, belief, self._unscented, masked=True)
         rows = [
             [*slope, residual, noise]
             for slope, residual, noise in zip(readings.slopes, readings.residuals, readings.noises, strict=True)
         ]
-        early = [*belief.mean, *(node for k, row in enumerate(rows) if not fresh[k] for node in row)]
-        held = dict(zip(early, function.hold(early), strict=True))
+        early = [] if straight else [*belief.mean, *(node for row in rows for node in row)]
+        held = dict(zip(early, function.hold(function.batch_calls(early)), strict=True))
         misfit = graph.leaf("innovation->misfit")
         for k, row in enumerate(rows):
-            *slope, residual, noise = row if fresh[k] else [held[node] for node in row]
-            if k and not fresh[k]:
-                residual -= graph.dot(slope, [value - held[value] for value in belief.mean])
+            *slope, residual, noise = row if straight else [held[node] for node in row]
+            if straight or k:
+                residual -= graph.dot(slope, [value - held.get(value, graph.zero) for value in belief.mean])
             step = Correction.of(graph, belief, slope, residual, noise)
             function.names = layout.names(step.belief, "new_") | layout.names(belief)
             function.names |= {residual: "residual", step.variance: "variance", graph.one / step.variance: "precision"}

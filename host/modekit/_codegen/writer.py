@@ -15,7 +15,15 @@ _TERNARY, _SUM, _PRODUCT, _ATOM = range(4)
 _BINARY = {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT}
 _LONGEST_INLINED = 56
 _MOST_SINGLE_STORES = 12
+_BATCHED = ("sin", "cos", "tan", "atan", "exp", "log", "tanh")
+_LEAST_BATCH = 6
 _WORD = re.compile(r"\w+")
+_EACH = """\
+MK_NOINLINE MK_FLATTEN void mk_NAME_each(mk_real *value, unsigned count) {
+    for (const mk_real *const end = value + count; value != end; ++value) {
+        *value = mk_NAME(*value);
+    }
+}"""
 
 
 class Constants:
@@ -24,6 +32,7 @@ class Constants:
     def __init__(self, graph: Graph, precision: str) -> None:
         self.graph, self.precision = graph, precision
         self.tuned: Nodes = []
+        self.batched: set[str] = set()  # the functions that are applied to whole arrays
         self._slots: dict[Node, int] = {}
         self._by_mode: dict[Node, int] = {}
         self._tables: dict[tuple[Node, ...], str] = {}
@@ -51,7 +60,8 @@ class Constants:
 
     def declarations(self) -> list[str]:
         tables = {**self._tables, **({tuple(self._by_mode): "mk_by_mode"} if self._by_mode else {})}
-        return [self._declaration(name, nodes) for nodes, name in tables.items()]
+        loops = [_EACH.replace("NAME", name) for name in sorted(self.batched)]
+        return [*(self._declaration(name, nodes) for nodes, name in tables.items()), *loops]
 
     def _declaration(self, name: str, nodes: Sequence[Node]) -> str:
         if not any(node.by_mode for node in nodes):
@@ -121,7 +131,7 @@ class Function:
         """Assign all at once. `overwritten` has the leaf that each target may alias; by default, itself."""
         aliases = overwritten or [self.graph.leaf(target) for target in targets]
         stores = [(t, n, a) for t, n, a in zip(targets, nodes, aliases, strict=True) if n is not self.graph.leaf(t)]
-        order = cone([node for _, node, _ in stores], stop=self._is_looked_up)
+        order = self._in_order_of_need([node for _, node, _ in stores])
         opened = [node for node in order if not self._is_looked_up(node)]
         uses = Counter(argument for node in opened for argument in node.arguments)
         wanted = Counter(node for _, node, _ in stores)
@@ -152,6 +162,49 @@ class Function:
             for target, own in now:
                 if not (direct and own is node):
                     self.line(f"{target} = {texts[own].code};")
+
+    def batch_calls(self, nodes: Nodes) -> Nodes:
+        """Works out many calls of one function in a loop, which loads its coefficients once and spills no
+        registers. Returns the nodes in terms of the results."""
+        while calls := self._first_batch(nodes):
+            name, arguments = calls[0].operation, [call.arguments[0] for call in calls]
+            early = set(cone(arguments))
+            later = cone(nodes, stop=lambda node, early=early: node in early or node in calls)  # type: ignore[misc]
+            shared = [node for node in later if node in early and node.arguments and not self._is_looked_up(node)]
+            array, names = self._fresh_name(f"{name}_values"), [self._fresh_name(node) for node in shared]
+            slots = [f"{array}[{index}]" for index in range(len(calls))]
+            self.line(f"mk_real {array}[{len(calls)}];")
+            self.store([*(f"const mk_real {each}" for each in names), *slots], [*shared, *arguments])
+            self.line(f"mk_{name}_each({array}, {len(calls)});")
+            self.constants.batched.add(name)
+            known = [self.graph.leaf(text) for text in (*names, *slots)]
+            self._held.update(known)
+            self.operations += len(calls)
+            nodes = self.graph.substitute(nodes, dict(zip([*shared, *calls], known, strict=True)))
+        return nodes
+
+    def _first_batch(self, nodes: Nodes) -> Nodes:
+        depths: dict[Node, int] = {}
+        groups: dict[tuple[int, str], Nodes] = {}
+        for node in cone(nodes, stop=self._is_looked_up):
+            depths[node] = max((depths.get(argument, 0) for argument in node.arguments), default=0)
+            if node.operation in _BATCHED and not self._is_looked_up(node):
+                depths[node] += 1
+                groups.setdefault((depths[node], node.operation), []).append(node)
+        return next((calls for _, calls in sorted(groups.items()) if len(calls) >= _LEAST_BATCH), [])
+
+    def _in_order_of_need(self, roots: Nodes) -> Nodes:
+        """Each value just before its first use, which keeps few alive at once."""
+        order: dict[Node, None] = {}
+        waiting = roots[::-1]
+        while waiting:
+            node = waiting[-1]
+            missing = [] if self._is_looked_up(node) else [each for each in node.arguments if each not in order]
+            if missing:
+                waiting.append(missing[0])
+            else:
+                order[waiting.pop()] = None
+        return list(order)
 
     def fill(self, array: str, nodes: Nodes, name: str) -> None:
         """Like `store`, but a long run of constants is copied from a table."""
@@ -188,8 +241,8 @@ class Function:
     def _is_looked_up(self, node: Node) -> bool:
         return node.known < self.computed_from
 
-    def _fresh_name(self, node: Node) -> str:
-        stem = self.names.get(node, "t")
+    def _fresh_name(self, node: Node | str) -> str:
+        stem = node if isinstance(node, str) else self.names.get(node, "t")
         self._counts[stem] += 1
         count = self._counts[stem]
         return f"t{count}" if stem == "t" else stem if count == 1 else f"{stem}_v{count}"

@@ -15,13 +15,14 @@ from modekit._compare.scores import Mean, Scores, evaluate
 from modekit._compare.workers import Workers
 from modekit._errors import ModekitError
 from modekit._model.chain import dwell_steps, stationary
-from modekit._model.kinds import choose, fitting_kinds, unused_options
+from modekit._model.kinds import choose, default_kind, fitting_kinds, unused_options
 from modekit._model.model import Model, spec_of
 from modekit._model.options import MAX_NODES, SAMPLED_KINDS
 from modekit._model.pearson import Pearson
 from modekit._model.spec import Spec
 
 USUAL_SIZES = (4, 16, 64)
+_PREFERENCE = 0.7  # the default kind is the safest on what the runs did not try, so another must be clearly cheaper
 _NEGLIGIBLE = 0.01  # of the best error
 
 
@@ -77,7 +78,8 @@ class Comparison:
             doubt = min(2 * np.nan_to_num(excess.error), 0.2 * best.loss.value)
             return bool(excess.value <= max(doubt, _NEGLIGIBLE * best.loss.value))
 
-        return min(filter(as_good, allowed), key=lambda entry: entry.cost)
+        usual = default_kind(self.spec)
+        return min(filter(as_good, allowed), key=lambda entry: entry.cost * (_PREFERENCE if entry.kind == usual else 1))
 
 
 def usual_steps(spec: Spec) -> int:

@@ -62,7 +62,7 @@ def as_lines(comparison: Comparison) -> list[str]:
     if best is None:
         return [*lines, "No filter is within the limits."]
     size = f" --{'particles' if best.candidate.options.sampled else 'nodes'} {best.size}" if best.size else ""
-    lines.append(f"Recommended: --filter {best.kind}{size}, the cheapest that these runs cannot tell from the best.")
+    lines.append(f"Recommended: --filter {best.kind}{size}. These runs cannot tell it from the best, and none as good is much cheaper.")
     if comparison.by_mode:
         cells = [
             (name, f"{each.entries:,}", f"{each.missed:,}", f"{each.delay:.2f}".replace("nan", "-"), f"{each.false_alarms:,}")

@@ -36,7 +36,7 @@ class Reference:
         with np.errstate(all="ignore"):
             self._cloud = self._bank.start(*self._initial(), None)
         sensors = len(self._spec.sensors)
-        self._suspects, self._misses = np.zeros(sensors, dtype=bool), 0
+        self._suspects, self._misses, self._probes = np.zeros(sensors, dtype=bool), 0, 0
         self._last, self._repeats = np.zeros(sensors), np.zeros(sensors, dtype=int)
 
     def set(self, name: str, value: float) -> None:
@@ -103,26 +103,28 @@ class Reference:
         blamed = sample.present | ~sample.present.any()
         self._misses = 1 + self._misses * bool((blamed & self._suspects).any())
         self._suspects = blamed
-        if self._misses >= self._guard.patience and (start := self._restart(sample, misfit)):
-            self._cloud = self._bank.start(*start, self._cloud)
-            self._suspects = np.zeros_like(blamed)
-            return self._bank.step(self._cloud, sample), sample, Status.RESTARTED
+        if self._misses >= self._guard.patience:
+            if self._options.guard and self._restarts(*self._widened(misfit), sample, None):
+                return self._bank.step(self._cloud, sample), sample, Status.RESTARTED
+            if misfit == np.inf:
+                mean, covariance = self._initial()
+                if self._options.kind == "moments-euler" and sample.present[0]:
+                    mean = sample.readings
+                self._probes += 1
+                if self._restarts(mean, covariance, sample, self._probes - 1):
+                    return Step(self._cloud, 0.0, misfit), sample, Status.RESTARTED
         if not (self._options.guard and sample.present.any()):
             return None, sample, Status.FAULT
         coasting = sample._replace(present=np.zeros_like(blamed))
         return self._bank.step(self._cloud, coasting), coasting, Status.REJECTED
 
-    def _restart(self, sample: Sample, misfit: float) -> tuple[Floats, Floats] | None:
-        if self._options.guard:
-            start = self._widened(misfit)
-            if self._bank.probe(*start, sample) <= self._gate(sample):
-                return start
-            if misfit < np.inf:
-                return None
-        mean, covariance = self._initial()
-        if self._options.kind == "moments-euler" and sample.present[0]:
-            mean = sample.readings
-        return (mean, covariance) if self._bank.probe(mean, covariance, sample) < self._ceiling else None
+    def _restarts(self, mean: Floats, covariance: Floats, sample: Sample, turn: int | None) -> bool:
+        """From here, if that explains the sample; with a `turn`, if it gives a valid step in that mode."""
+        misfit = self._bank.probe(mean, covariance, sample, turn)
+        if restarts := misfit <= self._gate(sample) if turn is None else misfit < self._ceiling:
+            self._cloud = self._bank.start(mean, covariance, self._cloud)
+            self._suspects = np.zeros_like(self._suspects)
+        return restarts
 
     def _initial(self) -> tuple[Floats, Floats]:
         spec = self._tuned

@@ -34,8 +34,8 @@ class Nodes:
     def start(self, mean: Floats, covariance: Floats, past: Cloud | None) -> Cloud:
         return self._chain.start(mean[:0], covariance[:0, :0], None)
 
-    def probe(self, mean: Floats, covariance: Floats, sample: Sample) -> float:
-        return self._chain.probe(mean[:0], covariance[:0, :0], sample)
+    def probe(self, mean: Floats, covariance: Floats, sample: Sample, turn: int | None) -> float:
+        return self._chain.probe(mean[:0], covariance[:0, :0], sample, turn)
 
     def estimate(self, cloud: Cloud) -> Estimate:
         shares = np.exp(cloud.log_weights)
@@ -74,7 +74,7 @@ class WienerSeries:
         loglik = growth - (reading**2 / law.noise + np.log(law.noise * law.scale**2) + LOG_TWO_PI) / 2
         return Step(after, loglik, misfit) if abs(loglik) + misfit + np.abs(after).sum() < self._largest else None
 
-    def probe(self, mean: Floats, covariance: Floats, sample: Sample) -> float:
+    def probe(self, mean: Floats, covariance: Floats, sample: Sample, turn: int | None) -> float:
         step = self.step(self.start(mean, covariance, None), sample)
         return step.misfit if step else np.inf
 

@@ -31,8 +31,8 @@ class Bank(Protocol):
 
     def step(self, cloud: Any, sample: Sample) -> Step | None: ...
 
-    def probe(self, mean: Floats, covariance: Floats, sample: Sample) -> float:
-        """The least misfit over the modes, from this start."""
+    def probe(self, mean: Floats, covariance: Floats, sample: Sample, turn: int | None) -> float:
+        """The least misfit from this start: over all modes, or in the one whose turn it is."""
 
     def estimate(self, cloud: Any) -> Estimate: ...
 
@@ -66,9 +66,10 @@ class Mixture:
     def first_hypotheses(self, anew: bool) -> tuple[Integers, Floats]:
         return self.all_modes, np.ones(len(self.all_modes)) if anew else self.initial_shares
 
-    def probe(self, mean: Floats, covariance: Floats, sample: Sample) -> float:
-        parents = self.kernel.begin(mean, covariance, 1).at(self.all_modes * 0)
-        return float(self.kernel.advance(parents, self.all_modes, sample).misfits.min())
+    def probe(self, mean: Floats, covariance: Floats, sample: Sample, turn: int | None) -> float:
+        modes = self.all_modes if turn is None else np.array([turn % len(self.all_modes)])
+        parents = self.kernel.begin(mean, covariance, 1).at(modes * 0)
+        return float(self.kernel.advance(parents, modes, sample).misfits.min())
 
     def estimate(self, cloud: Cloud) -> Estimate:
         shares = np.exp(cloud.log_weights)

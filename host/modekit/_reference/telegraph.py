@@ -40,8 +40,8 @@ class EquivalentKalman:
         sign = 0.0 if past else self._first_sign
         return self._inner.start(np.append(mean, sign), np.diag([covariance[0, 0], 1 - sign**2]), None)
 
-    def probe(self, mean: Floats, covariance: Floats, sample: Sample) -> float:
-        return self._inner.probe(np.append(mean, 0), np.diag([covariance[0, 0], 1]), sample)
+    def probe(self, mean: Floats, covariance: Floats, sample: Sample, turn: int | None) -> float:
+        return self._inner.probe(np.append(mean, 0), np.diag([covariance[0, 0], 1]), sample, turn)
 
     def estimate(self, cloud: Cloud) -> Estimate:
         _, state, variance, _ = self._inner.estimate(cloud)
@@ -87,7 +87,7 @@ class MomentsEuler:
         loglik = -(misfit + np.log(spread + noise) + LOG_TWO_PI) / 2
         return None if after.variances.min() < 0 else Step(after, loglik, misfit)
 
-    def probe(self, mean: Floats, covariance: Floats, sample: Sample) -> float:
+    def probe(self, mean: Floats, covariance: Floats, sample: Sample, turn: int | None) -> float:
         step = self.step(Moments(0.0, np.repeat(mean, 2), np.repeat(covariance, 2)), sample)
         return step.misfit if step else np.inf
 

@@ -44,6 +44,7 @@ class Block:
     instructions: int
     cycles_falling_through: int = 0
     cycles_jumping: int = 0
+    arithmetic: int = 0  # the floating-point operations that the hardware does
 
 
 def has_timings(processor: Processor) -> bool:
@@ -61,7 +62,9 @@ def decode_block(processor: Processor, code: bytes) -> Block:
     cycles = sum(map(_TIMINGS[processor.name], run, [None, *run]))
     # A tail call to the function that comes next still refills the pipeline.
     always_jumps = run[-1].insn_name() in ("b", "bl") and run[-1].cc == arm_const.ARM_CC_AL
-    return Block(len(run), cycles + _REFILL * always_jumps, cycles + _REFILL)
+    names = [instruction.insn_name() for instruction in run]
+    arithmetic = sum((name in _FLOAT_ARITHMETIC) + (name in _MULTIPLY_ADDS) for name in names)
+    return Block(len(run), cycles + _REFILL * always_jumps, cycles + _REFILL, arithmetic)
 
 
 def _count_riscv(code: bytes) -> int:

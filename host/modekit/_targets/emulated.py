@@ -1,6 +1,7 @@
 """A filter, cross-compiled as it is exported, on an emulated processor."""
 
 import struct
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from modekit._arrays import Floats
-from modekit._codegen import generate
+from modekit._codegen import STAGES, generate
 from modekit._model.options import Options
 from modekit._model.spec import Spec
 from modekit._results import Result, Status, blank_result, checked_seed, refusal, signal_rows, tunable_index
@@ -40,9 +41,10 @@ class EmulatedFilter:
         seed: int = 0,
         cc: str | None = None,
         cflags: Sequence[str] = (),
+        staged: bool = False,
     ) -> None:
         self._spec, self._options, self._real = spec, options, np.dtype(options.precision)
-        source = generate(spec, options)
+        source = generate(spec, options, staged=staged)
         harness = f'#define MODEKIT_EMULATED\n#include "{spec.name}.h"\n{harness_text(source)}'
         self.toolchain = cross_toolchain(processor, cc, ["-Os"] * (options.optimise == "size") + [*cflags])
         image = self.toolchain.link({**source.files, "modekit-harness.c": harness}, _ENTRY_POINTS)
@@ -77,6 +79,16 @@ class EmulatedFilter:
         step = self._machine.measure(f"{self._spec.name}_step", self._filter, *self._arrays[:2])
         status = Status(self._machine.result)
         return Measured(status, step, self._machine.measure("modekit_read_out", self._filter, self._scratch))
+
+    def stages(self, sample: Floats, inputs: Floats) -> Counter[tuple[str, int | None]]:
+        """For a staged build: the instructions of one step, by stage and mode."""
+        self._write_signals(signal_rows(self._spec, sample[None], inputs[None], self._options.precision))
+        counts = self._machine.split("modekit_stage", f"{self._spec.name}_step", self._filter, *self._arrays[:2])
+        modes = len(self._spec.modes)
+        found = Counter[tuple[str, int | None]]()
+        for (stage, mode), count in counts.items():
+            found[STAGES[stage], mode if mode < modes > 1 else None] += count
+        return found
 
     def reset(self, seed: int = 0) -> None:
         self._machine.call("modekit_reset", self._filter, checked_seed(seed))

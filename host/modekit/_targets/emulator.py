@@ -5,7 +5,7 @@ import functools
 import io
 import mmap
 import threading
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -50,6 +50,7 @@ class Cost:
     instructions: int
     cycles: int | None
     stack: int
+    arithmetic: int = 0  # counted on the Cortex-M4F alone
 
 
 @dataclass(frozen=True)
@@ -173,15 +174,32 @@ class Machine:
             self._run(self._counting_engine, symbol, arguments)
         finally:
             passes = self._tally.finish()
-        instructions = cycles = 0
+        instructions = cycles = arithmetic = 0
         for (address, size, following), count in passes.items():
             block = self._block(address, size)
             instructions += count * block.instructions
+            arithmetic += count * block.arithmetic
             jumped = following != address + size
             cycles += count * (block.cycles_jumping if jumped else block.cycles_falling_through)
         touched = stack != _PAINT
         depth = _STACK_SIZE - stack.itemsize * int(touched.argmax()) if touched.any() else 0
-        return Cost(instructions, cycles if has_timings(self._processor) else None, depth)
+        return Cost(instructions, cycles if has_timings(self._processor) else None, depth, arithmetic)
+
+    def split(self, marker: str, symbol: str, *arguments: int) -> Counter[tuple[int, int]]:
+        """The instructions of a call, by the first two arguments of the last call of `marker` before them."""
+        counts, current, extent = Counter[tuple[int, int]](), [(0, _WORD_MASK)], self._functions[marker]
+
+        def enter(engine: _Engine, address: int, size: int, _user_data: object) -> None:
+            if address == extent.start:
+                first, second = map(engine.reg_read, self._convention.arguments[:2])
+                current[0] = first, second
+            elif address not in extent:
+                counts[current[0]] += self._block(address, size).instructions
+
+        engine = _new_engine(self._processor, self._regions)
+        engine.hook_add(unicorn_const.UC_HOOK_BLOCK, enter)
+        self._run(engine, symbol, arguments)
+        return counts
 
     def _load(self, sections: list[Section], permissions: int) -> None:
         sections = [each for each in sections if each["sh_size"]]

@@ -28,7 +28,9 @@ FILTER = Extension(
     define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
     extra_compile_args=["-O2", "-g0"],
 )
-PASSES = Extension("modekit._fit._passes", ["host/modekit/_fit/_passes.pyx"], extra_compile_args=["-O2", "-g0"])
+PASSES = Extension(
+    "modekit._fit._passes", ["host/modekit/_fit/_passes.pyx"], extra_compile_args=["-O2", "-g0"]
+)
 
 setup(
     ext_modules=cythonize([FILTER, PASSES], build_dir="build", include_path=["embedded/cython"]),

@@ -12,7 +12,8 @@
 #define MK_READ(filter) ((const mk_bank *)(const void *)((const char *)(filter)->banks + (filter)->current))
 #endif
 
-MK_INLINE void mk_prepare(mk_sample *sample, mk_filter *filter, const mk_real *sensors, const mk_real *inputs) {
+MK_INLINE void mk_prepare(mk_sample *sample, mk_filter *filter, const mk_real *sensors,
+                          const mk_real *inputs) {
     sample->sensors = sensors;
     sample->present = MK_ALL_SENSORS;
 #if MK_INPUTS

@@ -70,7 +70,8 @@ static void mk_decorrelate(mk_real *noise, mk_real *slopes, mk_real *residuals, 
 }
 #endif
 
-static void mk_update(mk_gaussian *belief, mk_innovation *innovation, unsigned mode, const mk_sample *sample) {
+static void mk_update(mk_gaussian *belief, mk_innovation *innovation, unsigned mode,
+                      const mk_sample *sample) {
     mk_real slope_room[MK_SENSORS * MK_DIMENSION];
     mk_real noise_room[MK_SENSORS * (MK_SENSORS + 1) / 2];
     mk_real residuals[MK_SENSORS];

@@ -39,11 +39,13 @@ MK_INLINE void mk_keep(mk_bank *next, mk_slot child, mk_real log_share) {
 
 /* How many of the ranked children are heavy enough to survive for certain. `tails` gets, for each rank,
  * the weight from there on over its own. */
-static unsigned mk_count_heavy(mk_real *tails, const mk_slot *ranking, unsigned count, const mk_weight *weights) {
+static unsigned mk_count_heavy(mk_real *tails, const mk_slot *ranking, unsigned count,
+                               const mk_weight *weights) {
     mk_real tail = 1;
     unsigned heavy = 0;
     for (unsigned rank = count - 1; rank-- > 0;) {
-        tail = 1 + tail * mk_exp_nonpositive(weights[ranking[rank + 1]].exponent - weights[ranking[rank]].exponent);
+        tail = 1 + tail * mk_exp_nonpositive(weights[ranking[rank + 1]].exponent -
+                                             weights[ranking[rank]].exponent);
         if (rank < MK_PARTICLES) {
             tails[rank] = tail;
         }
@@ -59,7 +61,8 @@ static void mk_choose_survivors(mk_bank *next, unsigned count, const mk_sample *
     const mk_slot *const ranking = work->ranking;
     const mk_real offset = mk_uniform(sample);
     const mk_real log_total = mk_log_weight(next->total);
-    const unsigned heavy = count <= MK_PARTICLES ? count : mk_count_heavy(work->tails, ranking, count, next->weights);
+    const unsigned heavy =
+        count <= MK_PARTICLES ? count : mk_count_heavy(work->tails, ranking, count, next->weights);
     next->survivor_count = 0;
     for (unsigned rank = 0; rank < heavy; ++rank) {
         mk_keep(next, ranking[rank], next->weights[ranking[rank]].exponent - log_total);

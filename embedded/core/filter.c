@@ -54,7 +54,8 @@ static bool mk_change(mk_filter *filter, unsigned parameter, mk_real value) {
 #define MK_GENERAL_STEP MK_INLINE
 #endif
 
-MK_GENERAL_STEP mk_status mk_step_generally(mk_filter *filter, const mk_real *sensors, const mk_real *inputs) {
+MK_GENERAL_STEP mk_status mk_step_generally(mk_filter *filter, const mk_real *sensors,
+                                            const mk_real *inputs) {
     mk_sample sample;
     mk_status status = MK_OK;
 #if MK_INPUTS

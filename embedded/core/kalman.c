@@ -1,4 +1,5 @@
-/* The Kalman filter: a bank of one Gaussian. `next` may be `now`, so nothing is written unless it is valid. */
+/* The Kalman filter: a bank of one Gaussian. `next` may be `now`, so nothing is written unless it is valid.
+ */
 
 static void mk_bank_start(mk_bank *bank, const mk_gaussian *start, const mk_sample *sample, bool anew) {
     (void)sample;

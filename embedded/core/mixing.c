@@ -6,7 +6,8 @@ MK_INLINE mk_weight mk_flow(const mk_bank *now, unsigned parent, unsigned link) 
     return mk_make_weight(weight.factor, weight.exponent - now->total.exponent + mk_link_log_chances[link]);
 }
 
-/* A sum of flows, with most of its factor moved into the exponent so that factors do not drift over the steps. */
+/* A sum of flows, with most of its factor moved into the exponent so that factors do not drift over the
+ * steps. */
 static mk_weight mk_rebase(mk_weight sum, const mk_bank *now) {
     const mk_real factor = sum.factor / now->total.factor;
     mk_real octaves;
@@ -25,7 +26,9 @@ MK_NOINLINE mk_weight mk_arrive_faintly(mk_real *parts, const mk_bank *now, unsi
     for (unsigned k = 0; k < count; ++k) {
         flows[k] = mk_flow(now, mk_end(mk_other_ends(mode), k), first + k);
     }
-    return mk_rebase(MK_MOST_LINKS > 1 && count == 2 ? mk_add_pair(parts, flows) : mk_add_weights(parts, flows, count), now);
+    return mk_rebase(MK_MOST_LINKS > 1 && count == 2 ? mk_add_pair(parts, flows)
+                                                     : mk_add_weights(parts, flows, count),
+                     now);
 }
 
 /* The predicted probability of a mode. `parts` gets the proportions in which it comes by each link. */

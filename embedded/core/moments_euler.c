@@ -15,14 +15,15 @@ MK_INLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict n
     const mk_real spread = mk_bank_variance(now, 0) + MK_READING_NOISE;
     const mk_real misfit = residual / spread * residual;
     mk_real sum = misfit;
-    next->log_odds = now->log_odds + (inflows[0] - inflows[1]) -
-                     gap * (reading - (means[0] + means[1]) / 2) * precision;
+    next->log_odds =
+        now->log_odds + (inflows[0] - inflows[1]) - gap * (reading - (means[0] + means[1]) / 2) * precision;
     for (unsigned mode = 0; mode < 2; ++mode) {
         const mk_real own = now->beliefs[mode].covariance[0];
         const mk_real mixing = inflows[mode] * (now->beliefs[1 - mode].covariance[0] - own + gap * gap);
         const mk_real variance = own + (MK_PROCESS_NOISE + mixing - own * precision * own);
         const mk_real pull = inflows[mode] * (mode == 0 ? gap : -gap);
-        next->beliefs[mode].mean[0] = means[mode] + (drifts[mode] + pull + own * precision * (reading - means[mode]));
+        next->beliefs[mode].mean[0] =
+            means[mode] + (drifts[mode] + pull + own * precision * (reading - means[mode]));
         next->beliefs[mode].covariance[0] = variance;
         next->weights[mode] = mk_make_weight(1, mode == 0 ? next->log_odds : 0);
         sum += variance < 0 ? MK_NAN : next->beliefs[mode].mean[0] + variance;

@@ -5,7 +5,8 @@
 static void mk_absorb(mk_real *root, mk_real *column, unsigned size) {
     for (unsigned j = 0; j < size; ++j) {
         unsigned entry = mk_at(j, j);
-        const mk_real length = column[j] == 0 ? 0 : mk_sqrt(root[entry] * root[entry] + column[j] * column[j]);
+        const mk_real length =
+            column[j] == 0 ? 0 : mk_sqrt(root[entry] * root[entry] + column[j] * column[j]);
         if (length != 0) {
             const mk_real cosine = root[entry] / length;
             const mk_real sine = column[j] / length;
@@ -134,7 +135,8 @@ static void mk_absorb_jointly(mk_real *joint, const mk_real *readings, const mk_
 
 /* The joint factor of the readings and then the states holds the innovation's factor, the gain and the
  * new factor of the states. */
-static void mk_update(mk_gaussian *belief, mk_innovation *innovation, unsigned mode, const mk_sample *sample) {
+static void mk_update(mk_gaussian *belief, mk_innovation *innovation, unsigned mode,
+                      const mk_sample *sample) {
     mk_real joint[MK_JOINT * (MK_JOINT + 1) / 2];
     mk_real noise_room[MK_SENSORS * (MK_SENSORS + 1) / 2];
     const mk_real *const noise = mk_sensor_noise(noise_room, mode, sample);

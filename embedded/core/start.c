@@ -61,8 +61,8 @@ static void mk_start_weights(mk_bank *bank, const mk_sample *sample, bool anew) 
 #endif
     for (unsigned mode = 0; mode < MK_CHAIN_SIZE; ++mode) {
         const bool even = anew && !MK_NODES; /* a diffusion restarts from its stationary law */
-        const mk_weight weight = even ? mk_make_weight(MK_REAL(1.0) / MK_CHAIN_SIZE, 0)
-                                      : mk_initial_weight(mode, sample);
+        const mk_weight weight =
+            even ? mk_make_weight(MK_REAL(1.0) / MK_CHAIN_SIZE, 0) : mk_initial_weight(mode, sample);
         bank->weights[mode] = weight.factor > 0 ? weight : MK_NO_WEIGHT;
 #if MK_FEARNHEAD_CLIFFORD
         bank->modes[mode] = (uint8_t)mode;
@@ -94,6 +94,7 @@ static void mk_bank_start(mk_bank *bank, const mk_gaussian *start, const mk_samp
     mk_start_histories(bank, anew);
 #endif
 #if MK_EULER
-    bank->log_odds = mk_log(mk_max(bank->shares[0], MK_LEAST_FACTOR) / mk_max(bank->shares[1], MK_LEAST_FACTOR));
+    bank->log_odds =
+        mk_log(mk_max(bank->shares[0], MK_LEAST_FACTOR) / mk_max(bank->shares[1], MK_LEAST_FACTOR));
 #endif
 }

@@ -20,7 +20,8 @@ static mk_real mk_dot(const mk_real *a, const mk_real *b) {
 }
 
 /* Completes a formula's value from its rest. An extended kernel's curved rest is already the whole. */
-static void mk_add_slopes(mk_real *value, const mk_real *slopes, unsigned rows, const mk_real *x, bool curved) {
+static void mk_add_slopes(mk_real *value, const mk_real *slopes, unsigned rows, const mk_real *x,
+                          bool curved) {
     for (unsigned i = 0; i < rows && (MK_UNSCENTED || !curved); ++i, slopes += MK_DIMENSION) {
         value[i] += mk_dot(slopes, x);
     }

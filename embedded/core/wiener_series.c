@@ -1,5 +1,6 @@
 /* Wong's (1981) Wiener series for a Pearson diffusion, as a lattice in standard units about the mean.
- * mk_recurrence_a and mk_recurrence_b hold the polynomials' recurrence, and mk_decays their decay per step. */
+ * mk_recurrence_a and mk_recurrence_b hold the polynomials' recurrence, and mk_decays their decay per step.
+ */
 
 #define MK_TERMS mk_at(MK_SERIES_ORDER + 1, 0)
 
@@ -21,14 +22,15 @@ static void mk_times_signal(mk_real *coefficients, unsigned size) {
     coefficients[size] = coefficients[size + 1] = 0;
     for (unsigned p = 0; p <= size; ++p) {
         const mk_real own = coefficients[p];
-        coefficients[p] =
-            mk_recurrence_a[p] * below + mk_recurrence_b[p] * own + mk_recurrence_a[p + 1] * coefficients[p + 1];
+        coefficients[p] = mk_recurrence_a[p] * below + mk_recurrence_b[p] * own +
+                          mk_recurrence_a[p + 1] * coefficients[p + 1];
         below = own;
     }
 }
 
 /* `powers` holds the sample's likelihood as a power series in the signal. */
-static void mk_advance_lattice(mk_real *restrict terms, const mk_real *restrict before, const mk_real *powers) {
+static void mk_advance_lattice(mk_real *restrict terms, const mk_real *restrict before,
+                               const mk_real *powers) {
     for (unsigned term = 0; term < MK_TERMS; ++term) {
         terms[term] = 0;
     }
@@ -71,7 +73,8 @@ MK_INLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict n
     }
     next->mass = moments[0];
     next->mean = deviation * moments[1] / moments[0];
-    variance = deviation * (deviation + (mk_recurrence_b[1] * moments[1] + mk_recurrence_a[2] * moments[2]) / moments[0]) -
+    variance = deviation * (deviation + (mk_recurrence_b[1] * moments[1] + mk_recurrence_a[2] * moments[2]) /
+                                            moments[0]) -
                next->mean * next->mean;
     next->variance = variance > 0 ? variance : 0;
     next->loglik = mk_log(next->mass / now->mass) - MK_REAL(0.5) * (reading * powers[1] + MK_LOG_NOISE);

@@ -23,7 +23,8 @@ typedef struct {
     mk_filter filter;
 } glue_object;
 
-static mp_obj_t glue_make_new(const mp_obj_type_t *type, size_t count, size_t keywords, const mp_obj_t *given) {
+static mp_obj_t glue_make_new(const mp_obj_type_t *type, size_t count, size_t keywords,
+                              const mp_obj_t *given) {
     mp_arg_check_num(count, keywords, 0, 1, false);
     const uint32_t seed = count > 0 ? (uint32_t)mp_obj_get_int_truncated(given[0]) : 0;
     glue_object *const self = mp_obj_malloc(glue_object, type);

@@ -22,7 +22,9 @@ def run(tracker: object, count: int) -> None:
     sensors, inputs, numbers = zeros(module.SENSORS), zeros(module.INPUTS), array("i", [0, 0, 0])
     readers = [tracker.probabilities, tracker.state, tracker.variance, tracker.loglik, tracker.misfit]
     lengths = [module.MODES, module.STATES, module.STATES, 1, 1, module.MODES]
-    reads = [(read, zeros(lengths[i])) for i, read in enumerate(readers + ([tracker.start] if smooth else []))]
+    reads = [
+        (read, zeros(lengths[i])) for i, read in enumerate(readers + ([tracker.start] if smooth else []))
+    ]
     for _ in range(count):
         requests.readinto(sensors)
         requests.readinto(inputs)

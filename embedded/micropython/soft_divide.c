@@ -51,11 +51,13 @@ static uint32_t soft_divide_finite(uint32_t top, uint32_t bottom) {
 }
 
 /* The soft-float ABI passes a float as its bits. */
-uint32_t __aeabi_fdiv(uint32_t dividend, uint32_t divisor) { /* NOLINT(*-reserved-identifier) */
+/* NOLINTNEXTLINE(bugprone-reserved-identifier, cert-dcl*) */
+uint32_t __aeabi_fdiv(uint32_t dividend, uint32_t divisor) {
     const uint32_t sign = (dividend ^ divisor) & SOFT_SIGN;
     const uint32_t top = dividend & ~SOFT_SIGN;
     const uint32_t bottom = divisor & ~SOFT_SIGN;
-    if (top > SOFT_INFINITY || bottom > SOFT_INFINITY || (top == bottom && (top == 0 || top == SOFT_INFINITY))) {
+    if (top > SOFT_INFINITY || bottom > SOFT_INFINITY ||
+        (top == bottom && (top == 0 || top == SOFT_INFINITY))) {
         return SOFT_NAN;
     }
     if (top == SOFT_INFINITY || bottom == 0) {

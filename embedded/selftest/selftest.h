@@ -1,4 +1,5 @@
-/* An optional check, for your own board and compiler, that the filter gives the host's results bit for bit. */
+/* An optional check, for your own board and compiler, that the filter gives the host's results bit for bit.
+ */
 #ifndef MK_SELFTEST_H
 #define MK_SELFTEST_H
 

@@ -7,4 +7,4 @@ from modekit._model.model import Model, load
 from modekit._results import Status
 from modekit._verify import verify
 
-__all__ = ["Filter", "Model", "ModekitError", "Status", "budget", "load", "verify"]
+__all__ = ["Filter", "ModekitError", "Model", "Status", "budget", "load", "verify"]

@@ -15,7 +15,18 @@ if TYPE_CHECKING:
 
 INK = "#222b38"
 # Okabe and Ito's colours, which stay apart for colour-blind readers, and a few more.
-COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#8c6bb1", "#b8a800", "#777777", "#8c510a")
+COLOURS = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#cc79a7",
+    "#d55e00",
+    "#56b4e9",
+    "#8c6bb1",
+    "#b8a800",
+    "#777777",
+    "#8c510a",
+)
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "webp")
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # users' names stay text
@@ -63,5 +74,7 @@ def plain_log_axis(axis: Any) -> None:
 
     low, high = axis.get_view_interval()
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}" if 1 <= value < 1e8 else f"{value:g}"))
+    axis.set_major_formatter(
+        FuncFormatter(lambda value, _: f"{value:,.0f}" if 1 <= value < 1e8 else f"{value:g}")
+    )
     axis.set_minor_formatter(NullFormatter())

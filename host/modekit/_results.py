@@ -72,7 +72,9 @@ def joined(results: Sequence[Result]) -> Result:
     return Result(*map(np.concatenate, zip(*(vars(result).values() for result in results), strict=True)))
 
 
-def signal_rows(spec: Spec, samples: ArrayLike, inputs: ArrayLike | None, precision: str) -> tuple[Floats, Floats]:
+def signal_rows(
+    spec: Spec, samples: ArrayLike, inputs: ArrayLike | None, precision: str
+) -> tuple[Floats, Floats]:
     """Samples and inputs as contiguous arrays with a row per step."""
     rows = _rows(samples, spec.sensors, "samples", precision)
     if inputs is None and spec.inputs:
@@ -106,7 +108,7 @@ def _rows(given: ArrayLike, names: Sequence[str], what: str, precision: str) -> 
         raise ModekitError(
             f"the {what} have shape {array.shape}, and need a row per step with {len(names)} columns: {listed(names)}"
         )
-    rows: Floats = np.require(array, requirements="CAE")
+    rows: Floats = np.require(array, requirements=["C", "A"])
     return rows
 
 
@@ -124,4 +126,6 @@ def tunable_index(spec: Spec, name: str) -> int:
 
 
 def refusal(spec: Spec, name: str, value: float) -> ModekitError:
-    return ModekitError(f"{spec.source}: {name} = {value!r} is refused: it makes the model invalid at this precision")
+    return ModekitError(
+        f"{spec.source}: {name} = {value!r} is refused: it makes the model invalid at this precision"
+    )

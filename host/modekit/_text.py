@@ -67,4 +67,8 @@ def read_text(path: Path) -> str:
     if is_guessed(encoding):
         warnings.warn(f"{path}: it is not UTF-8, and was read as {encoding}", stacklevel=2)
     text = re.sub(r"\r\n?", "\n", text)
-    return re.sub(r"```\w*|```\s*\Z", "", text, count=1).rstrip().removesuffix("```") if text.lstrip()[:3] == "```" else text
+    return (
+        re.sub(r"```\w*|```\s*\Z", "", text, count=1).rstrip().removesuffix("```")
+        if text.lstrip()[:3] == "```"
+        else text
+    )

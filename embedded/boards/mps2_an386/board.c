@@ -30,7 +30,10 @@ static volatile uint32_t ticks;
 static uint32_t ticks_seen;
 
 static void semihost(uint32_t operation, uintptr_t argument) {
-    __asm__ volatile("mov r0, %0\n mov r1, %1\n bkpt 0xab" : : "r"(operation), "r"(argument) : "r0", "r1", "memory");
+    __asm__ volatile("mov r0, %0\n mov r1, %1\n bkpt 0xab"
+                     :
+                     : "r"(operation), "r"(argument)
+                     : "r0", "r1", "memory");
 }
 
 void board_print(const char *text) {

@@ -67,7 +67,11 @@ def target_settings(
         "max_ram": None if max_ram is None else parse_size(max_ram),
         "max_flash": None if max_flash is None else parse_size(max_flash),
     }
-    emulated_only = {"a clock rate": clock is not None, "a profile": profile, "a compiler": bool(cc or cflags)}
+    emulated_only = {
+        "a clock rate": clock is not None,
+        "a profile": profile,
+        "a compiler": bool(cc or cflags),
+    }
     if on != "micropython":
         emulated_only["a flash limit"] = max_flash is not None
     needs = [what for what, asked in emulated_only.items() if asked]
@@ -141,7 +145,9 @@ class _Trial:
         rows = list(zip(self._samples, self._inputs, strict=True))[:_MOST_PROFILED_STEPS]
         counts = sum((staged.stages(*row) for row in rows), Counter[Any]())
         names, scale = self._spec.mode_names, total / counts.total()
-        return {(stage, None if mode is None else names[mode]): n * scale for (stage, mode), n in counts.items()}
+        return {
+            (stage, None if mode is None else names[mode]): n * scale for (stage, mode), n in counts.items()
+        }
 
     def time(self, seconds_allowed: float) -> Budget:
         runner, rounds = self._runner, list[Any]()

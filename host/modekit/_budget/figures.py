@@ -182,5 +182,7 @@ class Budget:
             )
         name = "flash"
         if limit.name == "ram":
-            name = "RAM and stack" if self.stack is not None else f"RAM (the stack is not measured on {self.on})"
+            name = (
+                "RAM and stack" if self.stack is not None else f"RAM (the stack is not measured on {self.on})"
+            )
         return f"{name}: {limit.used:,} of {limit.limit:,} bytes"

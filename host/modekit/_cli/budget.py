@@ -5,7 +5,16 @@ from typing import Annotated
 import typer
 
 from modekit import _budget
-from modekit._cli.shared import AsJson, FilterFlags, LimitFlags, ModelFlags, Seed, TargetFlags, finish, progress
+from modekit._cli.shared import (
+    AsJson,
+    FilterFlags,
+    LimitFlags,
+    ModelFlags,
+    Seed,
+    TargetFlags,
+    finish,
+    progress,
+)
 
 
 def budget(

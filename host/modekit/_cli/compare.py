@@ -26,10 +26,16 @@ def compare(
     settings: FilterFlags,
     target: TargetFlags,
     limits: LimitFlags,
-    log: Annotated[str | None, typer.Argument(metavar="[LOG]", help="A labelled log, in place of simulated runs.")] = None,
-    labels: Annotated[str | None, typer.Option(metavar="COLUMN", help="The log's true modes (default: true_mode).")] = None,
+    log: Annotated[
+        str | None, typer.Argument(metavar="[LOG]", help="A labelled log, in place of simulated runs.")
+    ] = None,
+    labels: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The log's true modes (default: true_mode).")
+    ] = None,
     runs: Annotated[int, typer.Option(min=1, metavar="N", help="The number of simulated runs.")] = 40,
-    steps: Annotated[int | None, typer.Option(min=2, metavar="N", help="Their length (default: from the model).")] = None,
+    steps: Annotated[
+        int | None, typer.Option(min=2, metavar="N", help="Their length (default: from the model).")
+    ] = None,
     sizes: Annotated[
         str, typer.Option(metavar="N,N", help="The numbers of particles to try; --particles tries one.")
     ] = ",".join(map(str, _compare.USUAL_SIZES)),
@@ -37,9 +43,15 @@ def compare(
     truth_set: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Change a parameter of the truth alone.")
     ] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw error against cost: .png, .svg or .pdf.")] = None,
-    workers: Annotated[int | None, typer.Option(min=1, max=1024, metavar="N", help="Processes (default: all cores).")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw error against cost: .png, .svg or .pdf.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, max=1024, metavar="N", help="Processes (default: all cores).")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
     columns: Columns = None,
     seed: Seed = 0,
     as_json: AsJson = False,
@@ -52,7 +64,10 @@ def compare(
     if plot:
         plot_format(plot)
     loaded, overrides = model.load(), settings.overrides
-    spec, kinds = spec_of(loaded), [kind.strip() for kind in overrides.pop("kind", "").split(",") if kind.strip()]
+    spec, kinds = (
+        spec_of(loaded),
+        [kind.strip() for kind in overrides.pop("kind", "").split(",") if kind.strip()],
+    )
     field = _compare.candidates(loaded, kinds, _sizes(str(overrides.pop("particles", sizes))), overrides)
     where = target_settings(target.on, limits.clock, limits.max_ram, limits.max_flash, **target.compiler)
     if log and (truth or truth_set):
@@ -62,7 +77,9 @@ def compare(
             data = logged_run(spec, log, labels, shared.column_aliases(columns))
         else:
             if runs * (steps := steps or _compare.usual_steps(spec)) > _MOST_STEPS:
-                raise ModekitError(f"--runs times --steps is {runs * steps:,}, and the limit is {_MOST_STEPS:,}")
+                raise ModekitError(
+                    f"--runs times --steps is {runs * steps:,}, and the limit is {_MOST_STEPS:,}"
+                )
             changes = [*([] if truth else model.assignments or []), *(truth_set or [])]
             real = spec_of(shared.load_with(truth or model.source, changes))
             data = simulated_runs(spec, runs, steps, truth=real, seed=seed)
@@ -71,7 +88,9 @@ def compare(
     if plot:
         show.plot(comparison, plot)
     count, length = data.modes.shape
-    heading = f"{spec.name} on {log or counted(count, 'simulated run')} of {length:,} steps; costs on {where['on']}"
+    heading = (
+        f"{spec.name} on {log or counted(count, 'simulated run')} of {length:,} steps; costs on {where['on']}"
+    )
     lines = [*filter(None, [spec.description]), heading, "", *show.as_lines(comparison)]
     lines += [] if plot else ["", "--plot FILE draws error against cost."]
     answer = {"runs": count, "steps": length, "on": where["on"], **show.as_dict(comparison)}

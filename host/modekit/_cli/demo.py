@@ -30,7 +30,9 @@ _CLOCK = "64MHz"
 
 
 def demo(
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Where to write.")] = Path("modekit-demo"),
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Where to write.")] = Path(
+        "modekit-demo"
+    ),
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
@@ -41,13 +43,20 @@ def demo(
         with progress(f"{name}: compiling and running (the first cross build may take a minute)"):
             rows, answers[name] = _tour(name, steps, output, USUAL_PROCESSOR if emulated else "host", seed)
         lines += [question, *table(rows, "<<"), ""]
-    lines += [] if emulated else [f"For a microcontroller's bits and budget, run {INSTALL_CROSS} and try again."]
-    lines += ["Your own model:  modekit example telegraph > model.toml", "From a log:      modekit fit --help"]
+    lines += (
+        [] if emulated else [f"For a microcontroller's bits and budget, run {INSTALL_CROSS} and try again."]
+    )
+    lines += [
+        "Your own model:  modekit example telegraph > model.toml",
+        "From a log:      modekit fit --help",
+    ]
     passed = all(answer["verify"]["ok"] and answer["budget"]["ok"] for answer in answers.values())
     finish({"ok": passed, "output": output, **answers}, "\n".join(lines), as_json=as_json, ok=passed)
 
 
-def _tour(name: str, steps: int, folder: Path, on: str, seed: int) -> tuple[list[tuple[str, str]], dict[str, Any]]:
+def _tour(
+    name: str, steps: int, folder: Path, on: str, seed: int
+) -> tuple[list[tuple[str, str]], dict[str, Any]]:
     model = load(name)
     spec = spec_of(model)
     options = choose(spec, {})
@@ -60,18 +69,30 @@ def _tour(name: str, steps: int, folder: Path, on: str, seed: int) -> tuple[list
     verdict = verify(model, on=on, seed=seed)
     export(spec, options, "c", folder / name)
     cost = budget(model, on=on, clock=None if on == "host" else _CLOCK, seed=seed)
-    proof = "agrees with the float64 reference" + ("" if on == "host" else ", and with this computer bit for bit")
+    proof = "agrees with the float64 reference" + (
+        "" if on == "host" else ", and with this computer bit for bit"
+    )
     rows = [
         ("simulate", f"{steps:,} samples, {duration(spec.dt)} apart: {folder / name}.csv"),
-        ("run", f"{options}: the right mode in {percent(summary.agreement.share or 0)} of them: {folder / name}.png"),
+        (
+            "run",
+            f"{options}: the right mode in {percent(summary.agreement.share or 0)} of them: {folder / name}.png",
+        ),
         ("verify", f"{on} {proof}" if verdict.ok else f"FAILED; see `modekit verify {name} --on {on}`"),
         ("export", f"C99 with no heap and no libraries: {folder / name / name}.c"),
     ]
     if cost.instructions:
         sizes = f"{cost.ram:,} B of RAM, {cost.stack:,} B of stack, {cost.flash:,} B of flash"
-        rows.append(("budget", f"{cost.instructions.mean:,.0f} instructions a step, {cost.instructions.max:,} at most"))
+        rows.append(
+            (
+                "budget",
+                f"{cost.instructions.mean:,.0f} instructions a step, {cost.instructions.max:,} at most",
+            )
+        )
         rows.append(("", f"{sizes}; about {percent(cost.share_of_dt or 0)} of dt at {_CLOCK}"))
     elif cost.latency:
-        rows.append(("budget", f"{duration(cost.latency.median)} a step on this computer, {cost.ram:,} B of RAM"))
+        rows.append(
+            ("budget", f"{duration(cost.latency.median)} a step on this computer, {cost.ram:,} B of RAM")
+        )
     run = {"samples": summary.samples, "agreement": summary.agreement.share, "loglik": summary.loglik}
     return rows, {"run": run, "verify": verdict.as_dict(), "budget": cost.as_dict()}

@@ -18,19 +18,34 @@ def describe(model: ModelFlags, settings: FilterFlags, as_json: AsJson = False) 
     """Show a model's modes, dwell times and forgetting time, and the filters that fit it."""
     loaded = model.load()
     spec = spec_of(loaded)
-    options, memory, modes, kinds = choose(spec, settings.overrides), forgetting(spec), _modes(spec), fitting_kinds(spec)
+    options, memory, modes, kinds = (
+        choose(spec, settings.overrides),
+        forgetting(spec),
+        _modes(spec),
+        fitting_kinds(spec),
+    )
     names = {"sensors": spec.sensors, "states": spec.states, "inputs": spec.inputs, "tunable": spec.tunable}
     diffusion = _diffusion(spec) if spec.diffusion else None
 
     lines = [printable(f"{spec.name}: {spec.description}".removesuffix(": ")), ""]
     facts = [("dt", duration(spec.dt)), *((key, ", ".join(value)) for key, value in names.items() if value)]
     if loaded.parameters:
-        facts.append(("parameters", ", ".join(f"{name} = {value:g}" for name, value in loaded.parameters.items())))
-    facts += [(key.replace("_", " "), v if isinstance(v, str) else figure(v)) for key, v in (diffusion or {}).items()]
+        facts.append(
+            ("parameters", ", ".join(f"{name} = {value:g}" for name, value in loaded.parameters.items()))
+        )
+    facts += [
+        (key.replace("_", " "), v if isinstance(v, str) else figure(v))
+        for key, v in (diffusion or {}).items()
+    ]
     lines += table(facts, "<<")
     if modes:
         rows = [
-            (m["name"], "linear" if m["linear"] else "nonlinear", percent(m["share"]), duration(m["dwell_seconds"]))
+            (
+                m["name"],
+                "linear" if m["linear"] else "nonlinear",
+                percent(m["share"]),
+                duration(m["dwell_seconds"]),
+            )
             for m in modes
         ]
         lines += ["", *table([("mode", "formulas", "long-run share", "mean stay"), *rows], "<<>>")]
@@ -38,7 +53,12 @@ def describe(model: ModelFlags, settings: FilterFlags, as_json: AsJson = False) 
         lines += ["", "Forgetting", *(_paragraph(line) for line in memory.lines())]
     lines += ["", f"Filter: {options}", _paragraph(f"These fit: {', '.join(kinds)}")]
     answer = {"name": spec.name, "description": spec.description, "dt": spec.dt, **names}
-    answer |= {"parameters": loaded.parameters, "modes": modes, "transition": spec.transition, "diffusion": diffusion}
+    answer |= {
+        "parameters": loaded.parameters,
+        "modes": modes,
+        "transition": spec.transition,
+        "diffusion": diffusion,
+    }
     answer |= {"forgetting": memory and memory.as_dict(), "filter": vars(options), "filters": kinds}
     finish(answer, "\n".join(lines), as_json=as_json)
 
@@ -51,7 +71,13 @@ def _modes(spec: Spec) -> list[dict[str, Any]]:
     linear = map(all, zip(linear_formulas(spec, "next"), linear_formulas(spec, "reads"), strict=True))
     columns = spec.modes, linear, stationary(spec.transition), dwell_steps(spec.transition)
     return [
-        {"name": mode.name, "linear": straight, "share": share, "dwell_steps": stay, "dwell_seconds": stay * spec.dt}
+        {
+            "name": mode.name,
+            "linear": straight,
+            "share": share,
+            "dwell_steps": stay,
+            "dwell_seconds": stay * spec.dt,
+        }
         for mode, straight, share, stay in zip(*columns, strict=False)
     ]
 

@@ -19,9 +19,15 @@ def export(
     to: Annotated[str, typer.Option(metavar="FORM", help=", ".join(_export.FORMS))] = "c",
     arch: Annotated[
         str | None,
-        typer.Option("--arch", metavar="ARCH", help=f"For MicroPython: {', '.join(ARCHITECTURES)}, or none (default: x64)."),
+        typer.Option(
+            "--arch",
+            metavar="ARCH",
+            help=f"For MicroPython: {', '.join(ARCHITECTURES)}, or none (default: x64).",
+        ),
     ] = None,
-    mpy_dir: Annotated[Path | None, typer.Option(metavar="DIR", help="MicroPython's sources (default: MPY_DIR).")] = None,
+    mpy_dir: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="MicroPython's sources (default: MPY_DIR).")
+    ] = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
@@ -33,6 +39,16 @@ def export(
     options = choose(spec, settings.overrides)
     with progress("Exporting"):
         source, files = _export.export(spec, options, to, output, arch=arch, mpy_dir=mpy_dir)
-    lines = [f"Wrote {spec.name} ({options}) to {output}; start with its README.md", *(f"  {file}" for file in files)]
-    answer = {"output": output, "to": to, "model": spec.name, "filter": str(options), "hash": source.hash, "files": files}
+    lines = [
+        f"Wrote {spec.name} ({options}) to {output}; start with its README.md",
+        *(f"  {file}" for file in files),
+    ]
+    answer = {
+        "output": output,
+        "to": to,
+        "model": spec.name,
+        "filter": str(options),
+        "hash": source.hash,
+        "files": files,
+    }
     finish(answer, "\n".join(lines), as_json=as_json)

@@ -25,14 +25,25 @@ def fit(
     logs: Annotated[list[str], typer.Argument(metavar="LOG...", help="One or more logs, in any format.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="MODEL", help="The model file to write.")],
     sensors: Annotated[str | None, typer.Option(metavar="A,B", help="The columns to fit.")] = None,
-    modes: Annotated[str | None, typer.Option(metavar="K", help="The number of modes to find, or auto.")] = None,
-    labels: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column that names each sample's mode.")] = None,
-    structure: Annotated[
-        str | None, typer.Option(metavar="NAME", help=f"{', '.join(STRUCTURES)} (default: the best held out).")
+    modes: Annotated[
+        str | None, typer.Option(metavar="K", help="The number of modes to find, or auto.")
     ] = None,
-    model: Annotated[str | None, typer.Option(metavar="START", help="A model whose parameters to tune.")] = None,
-    free: Annotated[str | None, typer.Option(metavar="NAMES", help="With --model: the parameters to tune.")] = None,
-    dt: Annotated[float | None, typer.Option(metavar="SECONDS", help="Default: from a time column, or 1.")] = None,
+    labels: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column that names each sample's mode.")
+    ] = None,
+    structure: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help=f"{', '.join(STRUCTURES)} (default: the best held out)."),
+    ] = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="START", help="A model whose parameters to tune.")
+    ] = None,
+    free: Annotated[
+        str | None, typer.Option(metavar="NAMES", help="With --model: the parameters to tune.")
+    ] = None,
+    dt: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Default: from a time column, or 1.")
+    ] = None,
     assignments: Assignments = None,
     columns: Columns = None,
     seed: Seed = 0,
@@ -48,7 +59,9 @@ def fit(
         raise ModekitError(f"--dt {dt}: give a positive number of seconds")
     if [modes, labels, model].count(None) != 2:
         raise ModekitError("give one of --modes K, --labels COLUMN and --model START")
-    stray = {"--sensors": sensors, "--structure": structure} if model else {"--free": free, "--set": assignments}
+    stray = (
+        {"--sensors": sensors, "--structure": structure} if model else {"--free": free, "--set": assignments}
+    )
     for flag in (flag for flag, value in stray.items() if value):
         raise ModekitError(f"{flag} {'does not go with' if model else 'needs'} --model")
     with shared.progress("Fitting") as advance:
@@ -60,18 +73,32 @@ def fit(
                 raise ModekitError(f"--structure {structure!r}: {suggestion(structure, STRUCTURES)}")
             names, count = _names("--sensors", sensors), _count(modes)
             read = [read_log(log, names, aliases=aliases, label=labels, dt=dt) for log in logs]
-            outcome = fit_structure(read, names, output, modes=count, dt=dt, structure=structure, tick=lambda: advance(None))
+            outcome = fit_structure(
+                read, names, output, modes=count, dt=dt, structure=structure, tick=lambda: advance(None)
+            )
     with replacing(output) as scratch:
         scratch.write_text(outcome.text, encoding="utf-8")
-    shared.finish({"output": output, **outcome.answer}, "\n".join([*outcome.lines, "", f"Wrote {output}"]), as_json=as_json)
+    shared.finish(
+        {"output": output, **outcome.answer},
+        "\n".join([*outcome.lines, "", f"Wrote {output}"]),
+        as_json=as_json,
+    )
 
 
 def _tuned(
-    source: str, changes: list[str], logs: Sequence[str], free: list[str], aliases: dict[str, str], tick: Callable[[], None]
+    source: str,
+    changes: list[str],
+    logs: Sequence[str],
+    free: list[str],
+    aliases: dict[str, str],
+    tick: Callable[[], None],
 ) -> Outcome:
     start = shared.load_with(source, changes)
     spec = spec_of(start)
-    read = [read_log(log, [*spec.sensors, *spec.inputs], aliases=aliases, dt=spec.dt, inputs=spec.inputs) for log in logs]
+    read = [
+        read_log(log, [*spec.sensors, *spec.inputs], aliases=aliases, dt=spec.dt, inputs=spec.inputs)
+        for log in logs
+    ]
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         return tune(start, read_text(model_path(source)), read, free, tick)
 

@@ -1,7 +1,10 @@
 """modekit run"""
 
 import contextlib
+import os
+import signal
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -26,12 +29,18 @@ def run(
     settings: FilterFlags,
     target: TargetFlags,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="OUT.csv", help="A row of results per sample; - prints it.")
+        Path | None,
+        typer.Option("--output", "-o", metavar="OUT.csv", help="A row of results per sample; - prints it."),
     ] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the run: .png, .svg or .pdf.")] = None,
-    report: Annotated[Path | None, typer.Option(metavar="FILE.html", help="Write a page about the run.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the run: .png, .svg or .pdf.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write a page about the run.")
+    ] = None,
     labels: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help=f"The true modes (default: {_USUAL_LABELS}, if there).")
+        str | None,
+        typer.Option(metavar="COLUMN", help=f"The true modes (default: {_USUAL_LABELS}, if there)."),
     ] = None,
     columns: Columns = None,
     seed: Seed = 0,
@@ -59,20 +68,37 @@ def run(
             optional=[] if labels else [_USUAL_LABELS],
             inputs=spec.inputs,
         )
+        opened = stack.enter_context(rows)
+        if live and not sys.stdin.seekable():
+            stack.enter_context(_interruption_as_end_of_input())
         summary = run_log(
             spec,
             options,
             runner,
-            stack.enter_context(rows),
+            opened,
             table=stack.enter_context(shared.output_stream(output)) if output else None,
             plot=plot,
             report=report,
             seed=seed,
             slow=target.name != "host" or options.sampled,
-            until_interrupted=live and not sys.stdin.seekable(),
             advance=advance,
         )
     if as_json:
         summary.write_json(sys.stdout)
     else:
         print(summary, file=sys.stderr if printing else sys.stdout)
+
+
+@contextlib.contextmanager
+def _interruption_as_end_of_input() -> Iterator[None]:
+    """A serial port never ends, so the first Ctrl-C finishes the run and keeps its outputs."""
+
+    def end_input(*_: object) -> None:
+        signal.signal(signal.SIGINT, previous)
+        os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
+
+    previous = signal.signal(signal.SIGINT, end_input)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)

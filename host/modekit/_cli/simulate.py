@@ -18,7 +18,9 @@ from modekit._wording import counted
 
 def simulate(
     model: ModelFlags,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="LOG", help="The CSV to write; - prints it.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="LOG", help="The CSV to write; - prints it.")
+    ],
     steps: Annotated[int, typer.Option(min=1, metavar="N", help="The number of samples.")] = 1000,
     seed: Seed = 0,
     as_json: AsJson = False,

@@ -5,7 +5,16 @@ from typing import Annotated
 
 import typer
 
-from modekit._cli.shared import AsJson, Columns, FilterFlags, ModelFlags, Seed, column_aliases, finish, progress
+from modekit._cli.shared import (
+    AsJson,
+    Columns,
+    FilterFlags,
+    ModelFlags,
+    Seed,
+    column_aliases,
+    finish,
+    progress,
+)
 from modekit._files import check_outputs
 from modekit._model.kinds import choose
 from modekit._model.model import spec_of
@@ -17,9 +26,12 @@ def vectors(
     model: ModelFlags,
     settings: FilterFlags,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The .npz file to write.")],
-    log: Annotated[str | None, typer.Argument(metavar="[LOG]", help="Its samples; by default, made-up ones.")] = None,
+    log: Annotated[
+        str | None, typer.Argument(metavar="[LOG]", help="Its samples; by default, made-up ones.")
+    ] = None,
     steps: Annotated[
-        int | None, typer.Option(min=1, max=10**7, metavar="N", help="How many to make up, or to take from the log.")
+        int | None,
+        typer.Option(min=1, max=10**7, metavar="N", help="How many to make up, or to take from the log."),
     ] = None,
     columns: Columns = None,
     seed: Seed = 0,
@@ -33,7 +45,19 @@ def vectors(
     spec, overrides = spec_of(model.load()), settings.overrides
     options = choose(spec, overrides)
     with progress("Working out the answers") as advance:
-        made = vectors_for(spec, options, overrides, log, column_aliases(columns), seed=seed, steps=steps, advance=advance)
+        made = vectors_for(
+            spec, options, overrides, log, column_aliases(columns), seed=seed, steps=steps, advance=advance
+        )
     made.save(output)
-    answer = {"output": output, "format": FORMAT, "model": spec.name, "filter": str(options), "samples": made.steps}
-    finish(answer, f"Wrote {made.steps:,} samples with the answers of {spec.name} ({options}) to {output}", as_json=as_json)
+    answer = {
+        "output": output,
+        "format": FORMAT,
+        "model": spec.name,
+        "filter": str(options),
+        "samples": made.steps,
+    }
+    finish(
+        answer,
+        f"Wrote {made.steps:,} samples with the answers of {spec.name} ({options}) to {output}",
+        as_json=as_json,
+    )

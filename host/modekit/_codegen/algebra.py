@@ -147,7 +147,9 @@ class Readings:
                 for own, added in zip(shape.slopes, image.slopes, strict=True)
             ]
             bends = image.bends
-            noise = symmetric(len(noise), lambda i, j: system.sensor_noise[i][j] + graph.dot(bends[i], bends[j]))
+            noise = symmetric(
+                len(noise), lambda i, j: system.sensor_noise[i][j] + graph.dot(bends[i], bends[j])
+            )
         else:
             expected, slopes = system.at(shape.values, belief.mean), slopes_at(system, shape, belief.mean)
         return cls.independent(graph, slopes, residuals_of(system, shape, expected), noise, masked)
@@ -169,7 +171,9 @@ class Readings:
                 rows[later] = [own - removed(other) for own, other in zip(rows[later], rows[k], strict=True)]
                 for other in range(k + 1, later + 1):
                     noise[later][other] -= removed(noise[other][k])
-        noises = [row[k] if row[k].known < Known.STEP else graph.apply("abs", row[k]) for k, row in enumerate(noise)]
+        noises = [
+            row[k] if row[k].known < Known.STEP else graph.apply("abs", row[k]) for k, row in enumerate(noise)
+        ]
         return cls([row[:-1] for row in rows], [row[-1] for row in rows], noises)
 
 
@@ -210,11 +214,16 @@ class Correction:
             # For the row of a state that is read directly, Joseph's form comes to gain * noise exactly.
             (own,), scale = read, noise / slope[read[0]]
             updated = symmetric(
-                size, lambda i, j: gain[i + j - own] * scale if own in (i, j) else covariance[i][j] - gain[i] * shared[j]
+                size,
+                lambda i, j: (
+                    gain[i + j - own] * scale if own in (i, j) else covariance[i][j] - gain[i] * shared[j]
+                ),
             )
         else:
             plain = symmetric(size, lambda i, j: covariance[i][j] - gain[i] * shared[j])
             errors = [gain[i] * noise - graph.dot(plain[i], slope) for i in range(size)]
-            updated = symmetric(size, lambda i, j: plain[i][j] + errors[i] * gain[j] if gain[i] else plain[i][j])
+            updated = symmetric(
+                size, lambda i, j: plain[i][j] + errors[i] * gain[j] if gain[i] else plain[i][j]
+            )
         mean = [value + part * residual for value, part in zip(prior.mean, gain, strict=True)]
         return cls(Gaussian(mean, updated), variance, residual * inverse * residual)

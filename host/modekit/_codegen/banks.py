@@ -34,7 +34,9 @@ class Bank:
             c_text.table("uint16_t", "mk_link_starts", list(map(str, starts))),
             c_text.table("uint8_t", "mk_link_ends", list(map(str, ends))),
             c_text.table("mk_real", "mk_link_chances", [c_text.literal(c, precision) for c in chances]),
-            c_text.table("mk_real", "mk_link_log_chances", [c_text.literal(c, precision) for c in np.log(chances)]),
+            c_text.table(
+                "mk_real", "mk_link_log_chances", [c_text.literal(c, precision) for c in np.log(chances)]
+            ),
         ]
 
 

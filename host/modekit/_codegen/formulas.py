@@ -22,7 +22,9 @@ def wrap_states(system: System, constants: Constants) -> Function:
     return function
 
 
-def for_loops(system: System, constants: Constants, unscented: bool, square_root: bool) -> Iterator[Function | str]:
+def for_loops(
+    system: System, constants: Constants, unscented: bool, square_root: bool
+) -> Iterator[Function | str]:
     for key, shapes in (("next", system.moves), ("reads", system.reads)):
         yield from _slopes_and_rest(system, constants, key, shapes, unscented)
         jumps = system.jumps.get(key) or [False] * len(shapes[0].values)
@@ -38,7 +40,9 @@ def for_loops(system: System, constants: Constants, unscented: bool, square_root
     targets = [f"values[{k}]" for k in range(len(system.sensor_noise))]
     expected = [system.graph.leaf(target) for target in targets]
     residuals.by_shape(
-        system.reads, system.modes, lambda shape: residuals.store(targets, algebra.residuals_of(system, shape, expected))
+        system.reads,
+        system.modes,
+        lambda shape: residuals.store(targets, algebra.residuals_of(system, shape, expected)),
     )
     yield residuals
 
@@ -47,7 +51,9 @@ def _slopes_and_rest(
     system: System, constants: Constants, key: str, shapes: list[Shape], unscented: bool
 ) -> tuple[Function, Function]:
     graph, variables = system.graph, system.variables
-    slopes = Function(constants, f"MK_INLINE const mk_real *mk_{key}_slopes(mk_real *room, const mk_real *x, {_STEP})")
+    slopes = Function(
+        constants, f"MK_INLINE const mk_real *mk_{key}_slopes(mk_real *room, const mk_real *x, {_STEP})"
+    )
     rest = Function(
         constants,
         f"static bool mk_{key}_rest(mk_real *rest, const mk_real *x, {_STEP})",
@@ -60,7 +66,9 @@ def _slopes_and_rest(
 
     def write_rest(shape: Shape) -> None:
         values = shape.values if shape.curved_rows and not unscented else shape.rest
-        shifts = system.shifted([graph.zero] * system.dimension) if key == "next" else [graph.zero] * len(values)
+        shifts = (
+            system.shifted([graph.zero] * system.dimension) if key == "next" else [graph.zero] * len(values)
+        )
         rest.fill("rest", [value + shift for value, shift in zip(values, shifts, strict=True)], f"{key}_rest")
         rest.line(f"return {str(bool(shape.curved_rows)).lower()};")
 
@@ -96,13 +104,18 @@ def weigh_point(system: System, constants: Constants) -> Function:
 
 def move_point(system: System, constants: Constants) -> Function:
     graph, size = system.graph, system.dimension
-    signature = f"MK_INLINE void mk_move_point(mk_real *to, const mk_real *x, const mk_real *normals, {_STEP})"
+    signature = (
+        f"MK_INLINE void mk_move_point(mk_real *to, const mk_real *x, const mk_real *normals, {_STEP})"
+    )
     function = Function(constants, signature, "Moves an exact state, with its process noise.")
     normals = [graph.leaf(f"normals[{i}]") for i in range(size)]
     shakes = [graph.dot(row, normals) for row in Cholesky.of(graph, system.process_noise).root]
 
     def write(shape: Shape) -> None:
-        moved = [a + b for a, b in zip(system.at(shape.values, system.shifted(system.variables)), shakes, strict=True)]
+        moved = [
+            a + b
+            for a, b in zip(system.at(shape.values, system.shifted(system.variables)), shakes, strict=True)
+        ]
         function.store([f"to[{i}]" for i in range(size)], system.wrapped(moved, system.state_angles))
 
     function.by_shape(system.moves, system.modes, write)
@@ -116,7 +129,9 @@ def surprise_of_move(system: System, constants: Constants) -> Function:
     def write(shape: Shape) -> None:
         moved = system.at(shape.values, system.shifted(system.variables))
         gaps = [system.graph.leaf(f"to[{i}]") - value for i, value in enumerate(moved)]
-        parts = _whitened(system, system.wrapped(gaps, system.state_angles), system.process_noise, masked=False)
+        parts = _whitened(
+            system, system.wrapped(gaps, system.state_angles), system.process_noise, masked=False
+        )
         function.line(f"return {function.expression(system.graph.sum(map(system.graph.sum, parts)))};")
 
     function.by_shape(system.moves, system.modes, write)

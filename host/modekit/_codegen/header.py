@@ -25,7 +25,9 @@ def header_text(spec: Spec, options: Options, settings: Mapping[str, int], bank_
 
     setters = [f"bool mk_set_{name}(mk_filter *filter, mk_real value);" for name in setter_names(spec)]
     if setters:
-        setters.insert(0, "/* Each returns false, and changes nothing, if the value would make the model invalid. */")
+        setters.insert(
+            0, "/* Each returns false, and changes nothing, if the value would make the model invalid. */"
+        )
     body = "\n".join([core("gaussian"), core(bank_layout), core("filter"), *setters]).strip()
     sizes = [name for name in settings if name in names_in(body) and name not in _COUNTS]
     groups = {"MODE": spec.mode_names, "STATE": spec.states, "SENSOR": spec.sensors, "INPUT": spec.inputs}

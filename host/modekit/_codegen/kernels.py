@@ -38,7 +38,9 @@ def kernel_for(spec: Spec, system: System, options: Options, bank: Bank) -> Kern
     updates = size > 0 and kind not in ("pf", "moments-euler")
     curved = any(shape.curved_rows for shape in (*system.moves, *system.reads))
     unscented = curved and options.kernel == "unscented"
-    kernel = Kernel(Constants(system.graph, options.precision), [], (), all_entries(size), {"SQUARE_ROOT": False})
+    kernel = Kernel(
+        Constants(system.graph, options.precision), [], (), all_entries(size), {"SQUARE_ROOT": False}
+    )
     if updates:
         kernel = _unrolled(spec, system, options, bank, unscented) or _looping(system, options, unscented)
     constants, parts, files = kernel.constants, [*kernel.parts], kernel.files
@@ -48,7 +50,9 @@ def kernel_for(spec: Spec, system: System, options: Options, bank: Bank) -> Kern
     elif scattered or (not size and kind != "wiener-series"):
         parts.append(formulas.weigh_point(system, constants))
         if scattered:
-            parts.append((formulas.move_point if kind == "pf" else formulas.surprise_of_move)(system, constants))
+            parts.append(
+                (formulas.move_point if kind == "pf" else formulas.surprise_of_move)(system, constants)
+            )
         files += ("point_kernel",)
     elif bank.layout == "mixture":
         files += ("gaussian_kernel",)
@@ -65,7 +69,9 @@ def kernel_for(spec: Spec, system: System, options: Options, bank: Bank) -> Kern
     operations = sum(part.operations for part in parts if isinstance(part, Function))
     settings["CROWDED"] = operations > _MOST_COPIED_OPERATIONS and "tangent" not in files
     tiny = operations <= _MOST_INLINED_OPERATIONS and "tangent" not in files and not options.sampled
-    single = bank.name == "kalman" and (options.steady or ("tangent" not in files and operations <= _MOST_COPIED_OPERATIONS))
+    single = bank.name == "kalman" and (
+        options.steady or ("tangent" not in files and operations <= _MOST_COPIED_OPERATIONS)
+    )
     short = single or (tiny and bank.name in ("imm", "wonham") and len(system.modes) <= 4)
     return Kernel(constants, parts, files, kernel.entries, settings | kernel.settings, tiny, short)
 
@@ -85,7 +91,7 @@ def _unrolled(spec: Spec, system: System, options: Options, bank: Bank, unscente
         functions = [writer.predict(), writer.update(), writer.settle(), writer.store()]
         functions += [writer.blend()] if bank.merges else []
         if sum(function.operations for function in functions) <= most:
-            parts = [*layout.enumerations(), *functions, *writer.variance_reader()]
+            parts: list[Function | str] = [*layout.enumerations(), *functions, *writer.variance_reader()]
             kernel = Kernel(constants, parts, (), entries, {"SQUARE_ROOT": False})
     graph.limit = None
     return kernel

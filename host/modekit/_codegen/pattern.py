@@ -32,7 +32,10 @@ def living_entries(system: System, *, unscented: bool, merges: bool) -> Entries:
             if matrix[i][j]:
                 couple((i, j))
     varying: list[int] = []
-    for rows, shapes, noise in ((moved, system.moves, system.process_noise), (read, system.reads, system.sensor_noise)):
+    for rows, shapes, noise in (
+        (moved, system.moves, system.process_noise),
+        (read, system.reads, system.sensor_noise),
+    ):
         for i, states in enumerate(rows):
             related = [state for j in _correlated(noise, i) for state in rows[j]]
             couple(related)

@@ -12,17 +12,23 @@ def out_of_range(spec: Spec, place: str, value: float, precision: str) -> Modeki
     cure = "change the units" + ', or use precision = "float64"' * (precision == "float32")
     if not np.isfinite(value):
         cure = "look for a division by zero, or a function outside its domain"
-    return ModekitError(f"{spec.source}: {place} comes to {value:g}, which {precision} cannot work with; {cure}")
+    return ModekitError(
+        f"{spec.source}: {place} comes to {value:g}, which {precision} cannot work with; {cure}"
+    )
 
 
 def check_ranges(spec: Spec, precision: str) -> None:
     """A variance that underflowed would silently change the model. Other constants just round."""
     limits = np.finfo(precision)
-    variances = {"initial: covariance: a variance": np.diag(matrix_value(spec.initial_covariance, spec.values))}
+    variances = {
+        "initial: covariance: a variance": np.diag(matrix_value(spec.initial_covariance, spec.values))
+    }
     for mode in spec.modes:
         values = assign(mode.parameters, spec.values)
         for key in ("process_noise", "sensor_noise"):
-            variances[f"mode {mode.name!r}: {key}: a variance"] = np.diag(matrix_value(getattr(mode, key), values))
+            variances[f"mode {mode.name!r}: {key}: a variance"] = np.diag(
+                matrix_value(getattr(mode, key), values)
+            )
     if spec.diffusion:
         variances["diffusion: sensor_noise"] = vector_value((spec.diffusion.sensor_noise,), spec.values)
     for place, numbers in variances.items():

@@ -1,6 +1,6 @@
 """Grouping the modes, so that one formula with constants per mode serves all modes of a shape."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -87,7 +87,13 @@ def _outline(mode: Mode, key: Key) -> Any:
     return tuple((name, *steps(expression)) for name, expression in _formulas(mode, key))
 
 
-def _trace_together(spec: Spec, graph: Graph, traced: Sequence[TracedMode], modes: list[int], key: Key) -> Nodes:
+def _taking_from(numbers: Iterator[Node]) -> Callable[[float], Node]:
+    return lambda _own: next(numbers)
+
+
+def _trace_together(
+    spec: Spec, graph: Graph, traced: Sequence[TracedMode], modes: list[int], key: Key
+) -> Nodes:
     names: dict[str, Node] = {}
     values = []
     for versions in zip(*(_formulas(spec.modes[mode], key) for mode in modes), strict=True):
@@ -97,12 +103,14 @@ def _trace_together(spec: Spec, graph: Graph, traced: Sequence[TracedMode], mode
                 names[used] = graph.pick({mode: traced[mode].scope.names[used] for mode in modes})
         numbers = iter(
             [
-                graph.pick({mode: graph.constant(step.number) for mode, step in zip(modes, steps, strict=True)})
+                graph.pick(
+                    {mode: graph.constant(step.number) for mode, step in zip(modes, steps, strict=True)}
+                )
                 for steps in zip(*(version.program for _, version in versions), strict=True)
                 if steps[0].operation == "number"
             ]
         )
-        node = expression.fold(names, lambda _, numbers=numbers: next(numbers), graph.apply)  # type: ignore[misc]
+        node = expression.fold(names, _taking_from(numbers), graph.apply)
         if name:
             names[name] = node
         else:

@@ -26,13 +26,19 @@ def starts(system: System, constants: Constants, entries: Entries, square_root: 
 
     return [
         function("mk_initial(mk_gaussian *start", "The state at time 0.", system.initial),
-        function("mk_widen(mk_gaussian *start, const mk_filter *filter", "Where the guard restarts.", system.restart),
+        function(
+            "mk_widen(mk_gaussian *start, const mk_filter *filter",
+            "Where the guard restarts.",
+            system.restart,
+        ),
     ]
 
 
 def initial_weight(system: System, constants: Constants) -> Function:
     graph = system.graph
-    function = Function(constants, "static mk_weight mk_initial_weight(unsigned mode, const mk_sample *sample)")
+    function = Function(
+        constants, "static mk_weight mk_initial_weight(unsigned mode, const mk_sample *sample)"
+    )
     factors, exponents = {}, {}
     for mode, share in enumerate(system.initial_shares[: len(system.modes)]):
         faint = share.operation == "constant" and 0 < share.value < LEAST_FACTOR
@@ -53,7 +59,10 @@ def tune(system: System, constants: Constants) -> Function:
     function.computed_from = Known.SETUP
     values = constants.tuned or [system.graph.zero]
     function.store([f"tuned[{slot}]" for slot in range(len(values))], values)
-    with function.block("for (unsigned slot = 0; slot < MK_TUNED; ++slot)"), function.block("if (!mk_is_finite(tuned[slot]))"):
+    with (
+        function.block("for (unsigned slot = 0; slot < MK_TUNED; ++slot)"),
+        function.block("if (!mk_is_finite(tuned[slot]))"),
+    ):
         function.line("return false;")
     positive, not_negative = (function.hold(nodes) for nodes in _conditions(system))
     tests = [f"mk_is_positive_normal({node.value})" for node in positive]
@@ -84,5 +93,7 @@ def _conditions(system: System) -> tuple[Nodes, Nodes]:
             for j, entry in enumerate(row[:i])
             if entry
         ]
-    first, second = ([n for n in dict.fromkeys(nodes) if n.known > Known.CONSTANT] for nodes in (positive, not_negative))
+    first, second = (
+        [n for n in dict.fromkeys(nodes) if n.known > Known.CONSTANT] for nodes in (positive, not_negative)
+    )
     return first, second

@@ -62,7 +62,9 @@ class System:
                 for j, slope in enumerate(row):
                     free[j] &= slope is (graph.one if i == j else graph.zero)
         for shape in self.reads:
-            for angle, row in zip(self.sensor_angles, graph.jacobian(shape.values, self.variables), strict=True):
+            for angle, row in zip(
+                self.sensor_angles, graph.jacobian(shape.values, self.variables), strict=True
+            ):
                 for j, slope in enumerate(row):
                     free[j] &= not slope or (slope.known <= Known.SETUP and not angle)
         return [index for index, is_free in enumerate(free) if is_free]
@@ -136,7 +138,9 @@ def _as_written(spec: Spec, options: Options) -> System:
         process_noise=by_mode([mode.process_noise for mode in traced]),
         sensor_noise=by_mode([mode.sensor_noise for mode in traced]),
         initial=initial,
-        restart=_restart(spec, scope, CEILING[options.precision]) if options.guard and spec.states else initial,
+        restart=_restart(spec, scope, CEILING[options.precision])
+        if options.guard and spec.states
+        else initial,
         initial_shares=scope.vector(spec.initial_modes),
         state_angles=spec.state_angles.tolist(),
         sensor_angles=spec.sensor_angles.tolist(),
@@ -153,12 +157,17 @@ def _restart(spec: Spec, scope: Scope, ceiling: float) -> Gaussian:
     if guard and guard.restart_covariance:
         return Gaussian(mean, scope.symmetric(guard.restart_covariance))
     rule = widening(spec)
+    if mean is estimate:
+        first = scope.vector(spec.initial_mean)
+        mean = estimate = [first[i] if rule.reset[i] else value for i, value in enumerate(estimate)]
     misfit = graph.apply("min", graph.apply("max", graph.leaf("filter->misfit"), LEAST_STRETCH), ceiling)
     covariance = [[graph.zero] * size for _ in range(size)]
     for i, angle in enumerate(spec.state_angles):
-        stretch = misfit if rule.free[i] else graph.constant(LEAST_STRETCH if rule.seen[i] else 1)
+        stretch = misfit if rule.free[i] else graph.one
         gap = mean[i] - estimate[i]
-        widened = stretch * (graph.leaf(f"mk_variance(filter, {i})") + rule.unit[i]) + rule.floor[i] + gap * gap
+        widened = (
+            stretch * (graph.leaf(f"mk_variance(filter, {i})") + rule.unit[i]) + rule.floor[i] + gap * gap
+        )
         covariance[i][i] = graph.apply("min", widened, WIDEST_ANGLE_VARIANCE if angle else ceiling)
     return Gaussian(mean, covariance)
 
@@ -172,7 +181,9 @@ def _telegraph_as_gaussian(telegraph: System) -> System:
     moves = [position + (sign * ((first - second) * 0.5) + (first + second) * 0.5), sign * (1 - 2 * flip)]
 
     def with_sign(start: Gaussian, mean: Node) -> Gaussian:
-        return Gaussian([start.mean[0], mean], [[start.covariance[0][0], zero], [zero, graph.one - mean * mean]])
+        return Gaussian(
+            [start.mean[0], mean], [[start.covariance[0][0], zero], [zero, graph.one - mean * mean]]
+        )
 
     return dataclasses.replace(
         telegraph,
@@ -224,8 +235,12 @@ def _diffusion(spec: Spec, options: Options) -> System:
         degrees = range(options.order + 2)
         return stateless(
             coefficients={
-                **{"OFFSET": mean, "SCALE": scale, "RESULT_OFFSET": mean, "RESULT_SCALE": scale},
-                **{"READING_NOISE": noise / (scale * scale), "LOG_NOISE": graph.apply("log", noise)},
+                "OFFSET": mean,
+                "SCALE": scale,
+                "RESULT_OFFSET": mean,
+                "RESULT_SCALE": scale,
+                "READING_NOISE": noise / (scale * scale),
+                "LOG_NOISE": graph.apply("log", noise),
             },
             tables={
                 "recurrence_a": [law.a(k) for k in degrees],

@@ -52,7 +52,9 @@ class Unrolled:
             readings = Readings.of(system, shape, belief, self._unscented, masked=True)
         rows = [
             [*slope, residual, noise]
-            for slope, residual, noise in zip(readings.slopes, readings.residuals, readings.noises, strict=True)
+            for slope, residual, noise in zip(
+                readings.slopes, readings.residuals, readings.noises, strict=True
+            )
         ]
         early = [] if straight else [*belief.mean, *(node for row in rows for node in row)]
         held = dict(zip(early, function.hold(function.batch_calls(early)), strict=True))
@@ -63,7 +65,11 @@ class Unrolled:
                 residual -= graph.dot(slope, [value - held.get(value, graph.zero) for value in belief.mean])
             step = Correction.of(graph, belief, slope, residual, noise)
             function.names = layout.names(step.belief, "new_") | layout.names(belief)
-            function.names |= {residual: "residual", step.variance: "variance", graph.one / step.variance: "precision"}
+            function.names |= {
+                residual: "residual",
+                step.variance: "variance",
+                graph.one / step.variance: "precision",
+            }
             results = [f"innovation->variances[{k}]", "innovation->misfit"]
             function.line(f"/* {c_text.in_comment(self._sensors[k])} */")
             with function.block(f"if (MK_LIKELY(mk_has(sample, {k})))"):
@@ -77,10 +83,15 @@ class Unrolled:
     def settle(self) -> Function:
         system, layout, graph = self._system, self._layout, self._graph
         signature = "MK_INLINE bool mk_settle(mk_gaussian *belief, const mk_innovation *innovation)"
-        function = Function(self._constants, signature, "Tidies a finished belief, and returns whether it is valid.")
+        function = Function(
+            self._constants, signature, "Tidies a finished belief, and returns whether it is valid."
+        )
         belief = layout.read("belief")
         variances = [row[i] for i, row in enumerate(belief.covariance)]
-        tidy = [*system.wrapped(belief.mean, system.state_angles), *(graph.apply("abs", v) for v in variances)]
+        tidy = [
+            *system.wrapped(belief.mean, system.state_angles),
+            *(graph.apply("abs", v) for v in variances),
+        ]
         function.store([leaf.value for leaf in (*belief.mean, *variances)], tidy)
         total = function.expression(graph.sum([graph.leaf("innovation->misfit"), *belief.mean, *variances]))
         function.line(f"return mk_is_finite({total});")
@@ -88,7 +99,9 @@ class Unrolled:
 
     def store(self) -> Function:
         signature = "MK_INLINE void mk_store(mk_gaussian *to, const mk_gaussian *from)"
-        function = Function(self._constants, signature, "Copies number by number, so `from` can live in registers.")
+        function = Function(
+            self._constants, signature, "Copies number by number, so `from` can live in registers."
+        )
         function.store(self._layout.fields("to"), self._layout.flat(self._layout.read("from")))
         return function
 
@@ -115,7 +128,9 @@ class Unrolled:
             [mean + pull for mean, pull in zip(heavy.mean, pulls, strict=True)],
             algebra.symmetric(
                 system.dimension,
-                lambda i, j: keep * (heavy.covariance[i][j] + pulls[i] * gaps[j]) + share * light.covariance[i][j],
+                lambda i, j: (
+                    keep * (heavy.covariance[i][j] + pulls[i] * gaps[j]) + share * light.covariance[i][j]
+                ),
             ),
         )
         function.store(layout.fields("to"), layout.flat(blended), layout.flat(heavy))
@@ -140,7 +155,9 @@ def steady_step(system: System, constants: Constants) -> Function:
         "A complete sample, with the settled gain. `to` may be `x`.",
     )
     (moves,), (reads,) = system.moves, system.reads
-    prior = belief = algebra.predict(system, moves, Gaussian(system.variables, system.initial.covariance), False)
+    prior = belief = algebra.predict(
+        system, moves, Gaussian(system.variables, system.initial.covariance), False
+    )
     readings = Readings.of(system, reads, prior, unscented=False, masked=False)
     moved, misfit, variances = [graph.zero] * size, graph.zero, []
     for slope, residual, noise in zip(readings.slopes, readings.residuals, readings.noises, strict=True):
@@ -150,9 +167,14 @@ def steady_step(system: System, constants: Constants) -> Function:
         variances.append(step.variance)
     mean = system.wrapped([a + b for a, b in zip(prior.mean, moved, strict=True)], system.state_angles)
     *mean, misfit = function.hold([*mean, misfit])
-    with function.block(f"if (MK_UNLIKELY(!mk_is_finite({function.expression(graph.sum([misfit, *mean]))})))"):
+    with function.block(
+        f"if (MK_UNLIKELY(!mk_is_finite({function.expression(graph.sum([misfit, *mean]))})))"
+    ):
         function.line("return MK_INFINITY;")
-    targets = [*(f"to[{i}]" for i in range(size)), *(f"innovation->variances[{k}]" for k in range(len(variances)))]
+    targets = [
+        *(f"to[{i}]" for i in range(size)),
+        *(f"innovation->variances[{k}]" for k in range(len(variances))),
+    ]
     function.store([*targets, "innovation->misfit"], [*mean, *variances, misfit])
     function.line("return innovation->misfit;")
     return function

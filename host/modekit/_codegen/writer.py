@@ -130,7 +130,9 @@ class Function:
     def store(self, targets: Sequence[str], nodes: Nodes, overwritten: Sequence[Node] | None = None) -> None:
         """Assign all at once. `overwritten` has the leaf that each target may alias; by default, itself."""
         aliases = overwritten or [self.graph.leaf(target) for target in targets]
-        stores = [(t, n, a) for t, n, a in zip(targets, nodes, aliases, strict=True) if n is not self.graph.leaf(t)]
+        stores = [
+            (t, n, a) for t, n, a in zip(targets, nodes, aliases, strict=True) if n is not self.graph.leaf(t)
+        ]
         order = self._in_order_of_need([node for _, node, _ in stores])
         opened = [node for node in order if not self._is_looked_up(node)]
         uses = Counter(argument for node in opened for argument in node.arguments)
@@ -157,7 +159,11 @@ class Function:
         for index, (node, text) in enumerate(statements):
             now = due.get(index, [])
             direct = not uses[node] and wanted[node] == 1 and any(own is node for _, own in now)
-            name = next(target for target, own in now if own is node) if direct else f"const mk_real {texts[node].code}"
+            name = (
+                next(target for target, own in now if own is node)
+                if direct
+                else f"const mk_real {texts[node].code}"
+            )
             self.line(f"{name} = {text.code};")
             for target, own in now:
                 if not (direct and own is node):
@@ -170,7 +176,9 @@ class Function:
             name, arguments = calls[0].operation, [call.arguments[0] for call in calls]
             early = set(cone(arguments))
             later = cone(nodes, stop=lambda node, early=early: node in early or node in calls)  # type: ignore[misc]
-            shared = [node for node in later if node in early and node.arguments and not self._is_looked_up(node)]
+            shared = [
+                node for node in later if node in early and node.arguments and not self._is_looked_up(node)
+            ]
             array, names = self._fresh_name(f"{name}_values"), [self._fresh_name(node) for node in shared]
             slots = [f"{array}[{index}]" for index in range(len(calls))]
             self.line(f"mk_real {array}[{len(calls)}];")
@@ -199,7 +207,9 @@ class Function:
         waiting = roots[::-1]
         while waiting:
             node = waiting[-1]
-            missing = [] if self._is_looked_up(node) else [each for each in node.arguments if each not in order]
+            missing = (
+                [] if self._is_looked_up(node) else [each for each in node.arguments if each not in order]
+            )
             if missing:
                 waiting.append(missing[0])
             else:
@@ -214,7 +224,9 @@ class Function:
             sparse = 4 * sum(map(bool, fixed)) < len(nodes)
             with self.block(f"for (unsigned i = 0; i < {len(nodes)}; ++i)"):
                 self.line(f"{array}[i] = {'0' if sparse else self.constants.table(name, fixed) + '[i]'};")
-            left = [index for index, node in enumerate(nodes) if (node if sparse else node is not fixed[index])]
+            left = [
+                index for index, node in enumerate(nodes) if (node if sparse else node is not fixed[index])
+            ]
             targets, nodes = [targets[index] for index in left], [nodes[index] for index in left]
         self.store(targets, nodes)
 
@@ -262,7 +274,9 @@ class Function:
         if node.operation in _BINARY:
             level = _BINARY[node.operation]
             left, right = parts[::-1] if node.operation in "+*" and parts[1].precedence == level else parts
-            return _Text(f"{operand(left, level)} {node.operation} {operand(right, level + 1)}", level, leaves)
+            return _Text(
+                f"{operand(left, level)} {node.operation} {operand(right, level + 1)}", level, leaves
+            )
         if node.operation == "negate":
             return _Text(f"-{operand(parts[0], _ATOM)}", _PRODUCT, leaves)
         if node.operation == "if_present":

@@ -22,7 +22,10 @@ from modekit._model.pearson import Pearson
 from modekit._model.spec import Spec
 
 USUAL_SIZES = (4, 16, 64)
-_PREFERENCE = 0.7  # the default kind is the safest on what the runs did not try, so another must be clearly cheaper
+_PREFERENCE = (
+    0.7  # the default kind is the safest on what the runs did not try, so another must be clearly cheaper
+)
+_MOST_STATE_ERROR = 1.2  # times that of the filter with the fewest wrong modes
 _NEGLIGIBLE = 0.01  # of the best error
 
 
@@ -50,7 +53,13 @@ class Entry:
     def cost(self) -> float:
         """Mean instructions per step, or seconds where they cannot be counted."""
         budget = self.budget
-        return budget.instructions.mean if budget.instructions else budget.latency.mean if budget.latency else math.nan
+        return (
+            budget.instructions.mean
+            if budget.instructions
+            else budget.latency.mean
+            if budget.latency
+            else math.nan
+        )
 
     @property
     def loss(self) -> Mean:
@@ -76,10 +85,15 @@ class Comparison:
             excess = Mean.of(entry.losses - best.losses)
             # A standard error that large comes from a few lost tracks, which is no reason to prefer a filter.
             doubt = min(2 * np.nan_to_num(excess.error), 0.2 * best.loss.value)
-            return bool(excess.value <= max(doubt, _NEGLIGIBLE * best.loss.value))
+            states = zip(entry.scores.state_rms, best.scores.state_rms, strict=True)
+            blurred = any(own.value > _MOST_STATE_ERROR * other.value for own, other in states)
+            return bool(excess.value <= max(doubt, _NEGLIGIBLE * best.loss.value)) and not blurred
 
         usual = default_kind(self.spec)
-        return min(filter(as_good, allowed), key=lambda entry: entry.cost * (_PREFERENCE if entry.kind == usual else 1))
+        return min(
+            filter(as_good, allowed),
+            key=lambda entry: entry.cost * (_PREFERENCE if entry.kind == usual else 1),
+        )
 
 
 def usual_steps(spec: Spec) -> int:
@@ -88,20 +102,32 @@ def usual_steps(spec: Spec) -> int:
         law = Pearson.of(spec)
         stay = 1 / (law.decay_rate(1) * law.step)
     else:
-        stay = 1 / max(float(stationary(spec.transition) @ (1 / dwell_steps(spec.transition))), 1e-9) * (len(spec.modes) > 1)
+        stay = (
+            1
+            / max(float(stationary(spec.transition) @ (1 / dwell_steps(spec.transition))), 1e-9)
+            * (len(spec.modes) > 1)
+        )
     return int(np.clip(round(20 * stay, -2), 200, 3000))
 
 
-def candidates(model: Model, kinds: Sequence[str], sizes: Sequence[int], overrides: Mapping[str, Any]) -> list[Candidate]:
+def candidates(
+    model: Model, kinds: Sequence[str], sizes: Sequence[int], overrides: Mapping[str, Any]
+) -> list[Candidate]:
     """A setting applies to those kinds that have a use for it."""
     spec, found = spec_of(model), []
     for kind in kinds or fitting_kinds(spec):
-        own = {key: value for key, value in overrides.items() if key not in unused_options(kind)} | {"kind": kind}
-        variants: list[dict[str, int]] = [{"particles": size} for size in sizes] if kind in SAMPLED_KINDS else [{}]
+        own = {key: value for key, value in overrides.items() if key not in unused_options(kind)} | {
+            "kind": kind
+        }
+        variants: list[dict[str, int]] = (
+            [{"particles": size} for size in sizes] if kind in SAMPLED_KINDS else [{}]
+        )
         if kind == "nodes" and "nodes" not in own:
             usual = choose(spec, own, quiet=True).nodes
-            variants = [{"nodes": count} for count in sorted({max(usual // 2, 2), usual, min(2 * usual, MAX_NODES)})]
-        found += [Candidate.of(model, **own, **variant) for variant in variants]
+            variants = [
+                {"nodes": count} for count in sorted({max(usual // 2, 2), usual, min(2 * usual, MAX_NODES)})
+            ]
+        found += [Candidate.of(model, None, **own, **variant) for variant in variants]
     return found
 
 
@@ -116,15 +142,27 @@ def compare(
 ) -> Comparison:
     """`target` has the keywords of `measure`."""
     spec = spec_of(field[0].model)
-    by_mode, known = len(spec.modes) > 1 and bool((runs.modes >= 0).any()), ~np.isnan(runs.states).all(axis=(0, 1))
+    by_mode, known = (
+        len(spec.modes) > 1 and bool((runs.modes >= 0).any()),
+        ~np.isnan(runs.states).all(axis=(0, 1)),
+    )
     if not by_mode and not known.any():
-        raise ModekitError(f"{spec.source}: nothing to score: the truth has neither the model's modes nor its states")
+        raise ModekitError(
+            f"{spec.source}: nothing to score: the truth has neither the model's modes nor its states"
+        )
     outcomes = workers.map(_assess, field, runs, seed, dict(target), progress=progress)
     with np.errstate(all="ignore"):
         # Each state counts in units of the least error that any filter leaves in it.
-        units = np.fmin.reduce([np.nanmean(scores.squared[:, known], axis=0) for scores, _ in outcomes]) + 1e-300
+        units = (
+            np.fmin.reduce([np.nanmean(scores.squared[:, known], axis=0) for scores, _ in outcomes]) + 1e-300
+        )
         entries = [
-            Entry(candidate, scores, cost, scores.wrong if by_mode else (scores.squared[:, known] / units).mean(axis=1))
+            Entry(
+                candidate,
+                scores,
+                cost,
+                scores.wrong if by_mode else (scores.squared[:, known] / units).mean(axis=1),
+            )
             for candidate, (scores, cost) in zip(field, outcomes, strict=True)
         ]
     return Comparison(spec, entries, by_mode)

@@ -58,6 +58,8 @@ def replay(candidate: Candidate, runs: Runs, seed: int = 0) -> Estimates:
         started = time.thread_time()
         result = runner.run(samples[run], inputs[run] if inputs.size else None)
         seconds += time.thread_time() - started
-        modes[run] = np.append(result.mode, runner._verdicts()[::-1].argmax(axis=1))[lag:] if lag else result.mode
+        modes[run] = (
+            np.append(result.mode, runner._verdicts()[::-1].argmax(axis=1))[lag:] if lag else result.mode
+        )
         states[run], variances[run], status[run] = result.state, result.variance, result.status
     return Estimates(modes, states, variances, status, seconds / (len(samples) * steps))

@@ -25,13 +25,21 @@ class Runs:
 
 
 def simulated_runs(
-    spec: Spec, runs: int, steps: int, *, truth: Spec | None = None, seed: int = 0, modes: ArrayLike | None = None
+    spec: Spec,
+    runs: int,
+    steps: int,
+    *,
+    truth: Spec | None = None,
+    seed: int = 0,
+    modes: ArrayLike | None = None,
 ) -> Runs:
     """Run i has the seed `seed` + 1 + i. Another `truth` is matched to the model by its names."""
     truth = truth or spec
     for name in (*spec.sensors, *spec.inputs):
         if name not in (known := truth.sensors if name in spec.sensors else truth.inputs):
-            raise ModekitError(f"{truth.source}: the truth lacks the model's {name!r}; {suggestion(name, known)}")
+            raise ModekitError(
+                f"{truth.source}: the truth lacks the model's {name!r}; {suggestion(name, known)}"
+            )
     simulator = Simulator(truth)
     made = [simulator.run(steps, seed=seed + 1 + run, modes=modes) for run in range(runs)]
     true_modes, states, samples, inputs = map(np.array, zip(*made, strict=True))
@@ -52,7 +60,15 @@ def logged_run(spec: Spec, log: str, labels: str | None, aliases: Mapping[str, s
 
     signals, true_states = [*spec.sensors, *spec.inputs], [f"true_{name}" for name in spec.states]
     label = labels or ("true_mode" if len(spec.modes) > 1 else None)
-    recording = read_log(log, signals + true_states, aliases=aliases, label=label, dt=spec.dt, optional=true_states, inputs=spec.inputs)
+    recording = read_log(
+        log,
+        signals + true_states,
+        aliases=aliases,
+        label=label,
+        dt=spec.dt,
+        optional=true_states,
+        inputs=spec.inputs,
+    )
     numbers = {name: index for index, name in enumerate(spec.mode_names)} | {"": UNLABELLED}
     named = recording.labels or [""] * len(recording.values)
     if strangers := [name for name in dict.fromkeys(named) if name not in numbers]:

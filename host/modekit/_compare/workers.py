@@ -53,7 +53,9 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def open_workers(count: int | None = None, scheduler: str | None = None) -> contextlib.AbstractContextManager[Workers]:
+def open_workers(
+    count: int | None = None, scheduler: str | None = None
+) -> contextlib.AbstractContextManager[Workers]:
     """`count` processes (by default one per core), or else the cluster at the address `scheduler`."""
     if scheduler is not None:
         return _cluster(scheduler)
@@ -80,7 +82,7 @@ def _cluster(address: str) -> Iterator[Workers]:
     try:
         import distributed
     except ImportError:
-        raise ModekitError("--scheduler needs Dask: pip install \".[cluster]\"") from None
+        raise ModekitError('--scheduler needs Dask: pip install ".[cluster]"') from None
     dask: Any = distributed  # its functions have no annotations
     try:
         client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

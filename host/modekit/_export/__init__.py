@@ -21,7 +21,11 @@ _TEMPLATES = Path(__file__).with_name("templates")
 
 # For each form, where each template goes; NAME stands for the model's name.
 _LAYOUTS = {
-    "c": {"CMakeLists.txt": "c/CMakeLists.txt", "examples/loop.c": "c/loop.c", "examples/selftest.c": "c/selftest.c"},
+    "c": {
+        "CMakeLists.txt": "c/CMakeLists.txt",
+        "examples/loop.c": "c/loop.c",
+        "examples/selftest.c": "c/selftest.c",
+    },
     "arduino": {
         "library.properties": "arduino/library.properties",
         "examples/Loop/Loop.ino": "arduino/Loop.ino",
@@ -51,7 +55,13 @@ _SOURCE_FOLDERS = {"c": "", "arduino": "src/", "cython": "core/", "micropython":
 
 
 def export(
-    spec: Spec, options: Options, form: str, folder: Path, *, arch: str | None = None, mpy_dir: Path | None = None
+    spec: Spec,
+    options: Options,
+    form: str,
+    folder: Path,
+    *,
+    arch: str | None = None,
+    mpy_dir: Path | None = None,
 ) -> tuple[Source, list[str]]:
     """Returns the source, and the files that were written."""
     if form not in FORMS:
@@ -61,7 +71,9 @@ def export(
     if form in ("cython", "micropython"):
         check_importable(spec)
     source, test = generate(spec, options), SelfTest.of(spec, options)
-    files: dict[str, str | bytes] = {_SOURCE_FOLDERS[form] + name: text for name, text in source.files.items()}
+    files: dict[str, str | bytes] = {
+        _SOURCE_FOLDERS[form] + name: text for name, text in source.files.items()
+    }
     if form in ("c", "arduino"):
         files |= test.c_files(source, "selftest" if form == "c" else "src")
     elif form == "micropython":
@@ -77,8 +89,15 @@ def export(
 
 
 def check_importable(spec: Spec) -> None:
-    if keyword.iskeyword(spec.name) or spec.name in {*sys.stdlib_module_names, "machine", "micropython", "cython"}:
-        raise ModekitError(f"{spec.source}: name: Python already has a {spec.name!r}, so choose another for this module")
+    if keyword.iskeyword(spec.name) or spec.name in {
+        *sys.stdlib_module_names,
+        "machine",
+        "micropython",
+        "cython",
+    }:
+        raise ModekitError(
+            f"{spec.source}: name: Python already has a {spec.name!r}, so choose another for this module"
+        )
 
 
 def _vectors_text(test: SelfTest) -> str:
@@ -89,17 +108,32 @@ def _vectors_text(test: SelfTest) -> str:
     return text.getvalue()
 
 
-def _rendered(layout: Mapping[str, str], spec: Spec, options: Options, source: Source, test: SelfTest, arch: str) -> dict[str, str]:
+def _rendered(
+    layout: Mapping[str, str], spec: Spec, options: Options, source: Source, test: SelfTest, arch: str
+) -> dict[str, str]:
     import jinja2
 
     templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_TEMPLATES), undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True
+        loader=jinja2.FileSystemLoader(_TEMPLATES),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
     )
     templates.filters |= {"c_string": c_text.string, "python": ascii}
     wide = options.precision == "float64"
     values = {
-        **{"name": spec.name, "NAME": spec.name.upper(), "spec": spec, "options": options, "source": source},
-        **{"real": "double" if wide else "float", "typecode": "d" if wide else "f", "arch": arch, "test": test},
+        "name": spec.name,
+        "NAME": spec.name.upper(),
+        "spec": spec,
+        "options": options,
+        "source": source,
+        "real": "double" if wide else "float",
+        "typecode": "d" if wide else "f",
+        "arch": arch,
+        "test": test,
         "microseconds": max(1, round(spec.dt * 1e6)),
     }
-    return {path.replace("NAME", spec.name): templates.get_template(f"{name}.j2").render(values) for path, name in layout.items()}
+    return {
+        path.replace("NAME", spec.name): templates.get_template(f"{name}.j2").render(values)
+        for path, name in layout.items()
+    }

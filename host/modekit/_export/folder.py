@@ -20,9 +20,19 @@ def write_folder(folder: Path, name: str, files: Mapping[str, str | bytes]) -> N
         raise ModekitError(f"{folder}: it is a file, and an export needs a folder")
     known = _written_before(folder)
     for path, data in contents.items():
-        if (found := _fingerprint(folder / path)) not in (None, digest(data), known.get(path, {}).get("digest")):
-            why = "has been changed since it was exported" if path in known and found else "was not written by an export"
-            raise ModekitError(f"{folder / path}: it {why}, so it is not replaced. Move it, or choose another folder.")
+        if (found := _fingerprint(folder / path)) not in (
+            None,
+            digest(data),
+            known.get(path, {}).get("digest"),
+        ):
+            why = (
+                "has been changed since it was exported"
+                if path in known and found
+                else "was not written by an export"
+            )
+            raise ModekitError(
+                f"{folder / path}: it {why}, so it is not replaced. Move it, or choose another folder."
+            )
     stale = [path for path, entry in known.items() if entry.get("model") == name and path not in contents]
     manifest = {path: entry for path, entry in known.items() if path not in stale}
     manifest |= {path: {"model": name, "digest": digest(data)} for path, data in contents.items()}

@@ -29,7 +29,10 @@ class SelfTest:
         except ModekitError:  # the model cannot be simulated, but any samples will do for comparing bits
             signals = np.linspace(0.1, 1, _STEPS)[:, None]
             samples, inputs = (np.tile(signals, len(names)) for names in (spec.sensors, spec.inputs))
-        return cls(np.hstack([samples, inputs]).astype(options.precision), open_target(spec, options).run(samples, inputs))
+        return cls(
+            np.hstack([samples, inputs]).astype(options.precision),
+            open_target(spec, options).run(samples, inputs),
+        )
 
     @property
     def checksums(self) -> list[int]:
@@ -52,4 +55,6 @@ class SelfTest:
         ]
         code = embedded_text("selftest/selftest.c").replace("/* The vectors go here. */", "\n".join(tables))
         texts = {"c": code, "h": embedded_text("selftest/selftest.h")}
-        return {f"{folder}/{source.name}_selftest.{kind}": source.specialise(text) for kind, text in texts.items()}
+        return {
+            f"{folder}/{source.name}_selftest.{kind}": source.specialise(text) for kind, text in texts.items()
+        }

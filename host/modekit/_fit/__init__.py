@@ -56,13 +56,22 @@ def fit_structure(
         model = selection.refitted(chosen)
         fit = Physical(model, data, range(chosen.modes))
         if not names:
-            keys = fit.levels[:, 0] if not getattr(model, "order", 0) else _mean_readings(model.filtered(data)[0], data)
+            keys = (
+                fit.levels[:, 0]
+                if not getattr(model, "order", 0)
+                else _mean_readings(model.filtered(data)[0], data)
+            )
             fit = Physical(model, data, np.argsort(keys, kind="stable").tolist())
             names = [str(index) for index in range(chosen.modes)]
             for mode in unused_modes(model, data):
-                warnings.warn(f"{source}: mode {names[fit.order.index(mode)]!r} is unused; fit fewer modes", stacklevel=2)
+                warnings.warn(
+                    f"{source}: mode {names[fit.order.index(mode)]!r} is unused; fit fewer modes",
+                    stacklevel=2,
+                )
     origin = f"{len(data):,} samples of {', '.join(json.dumps(Path(log.name).name) for log in logs[:4])}"
-    text = model_text(fit, c_prefix_from(str(output)), sensors, names, dt, origin + " and others" * (len(logs) > 4))
+    text = model_text(
+        fit, c_prefix_from(str(output)), sensors, names, dt, origin + " and others" * (len(logs) > 4)
+    )
     guarded = _guard_helps(parse_model(text, str(output)), logs, labels)
     return _outcome(text + _GUARD * guarded, fit, names, sensors, dt, chosen, selection.tried, guarded)
 
@@ -75,11 +84,15 @@ def _mean_readings(shares: Any, data: Data) -> Any:
 def _interval(logs: Sequence[Recording]) -> float:
     timed = [log for log in logs if log.interval]
     if not timed:
-        warnings.warn("there is no time column and no --dt, so dt is 1: times are counted in samples", stacklevel=2)
+        warnings.warn(
+            "there is no time column and no --dt, so dt is 1: times are counted in samples", stacklevel=2
+        )
         return 1.0
     intervals = np.array([log.interval for log in timed])
     if not all(log.time_has_unit for log in timed):
-        warnings.warn("the time column names no unit, so it is read as seconds; --dt overrides it", stacklevel=2)
+        warnings.warn(
+            "the time column names no unit, so it is read as seconds; --dt overrides it", stacklevel=2
+        )
     if intervals.max() > 1.1 * intervals.min():
         span = f"{duration(intervals.min())} to {duration(intervals.max())}"
         warnings.warn(f"the logs' samples lie from {span} apart; dt is their mean", stacklevel=2)
@@ -90,7 +103,9 @@ def _labels(logs: Sequence[Recording], source: str) -> tuple[list[str], Integers
     written = [label for log in logs for label in log.labels or ()]
     names = [name for name in dict.fromkeys(written) if name]
     if not 0 < len(names) <= MOST_MODES:
-        raise ModekitError(f"{source}: it has {len(names)} different labels ({listed(names)}); give 1 to {MOST_MODES}")
+        raise ModekitError(
+            f"{source}: it has {len(names)} different labels ({listed(names)}); give 1 to {MOST_MODES}"
+        )
     try:
         names.sort(key=float)
     except ValueError:
@@ -101,7 +116,10 @@ def _labels(logs: Sequence[Recording], source: str) -> tuple[list[str], Integers
     for index, name in enumerate(names):
         count = int(present[labels == index].sum(axis=0).min())
         if count < 10:
-            warnings.warn(f"{source}: the label {name!r} has only {counted(count, 'reading')}; its mode is a guess", stacklevel=2)
+            warnings.warn(
+                f"{source}: the label {name!r} has only {counted(count, 'reading')}; its mode is a guess",
+                stacklevel=2,
+            )
     return names, labels
 
 
@@ -110,7 +128,9 @@ def _guard_helps(model: Model, logs: Sequence[Recording], labels: Integers | Non
 
     def run(guard: bool) -> tuple[Integers, Integers]:
         results = [Filter(model, guard=guard).run(log.values) for log in logs]
-        return np.concatenate([each.status for each in results]), np.concatenate([each.mode for each in results])
+        return np.concatenate([each.status for each in results]), np.concatenate(
+            [each.mode for each in results]
+        )
 
     status, said = run(guard=True)
     if not 0 < np.mean(status >= Status.REJECTED) <= _MOST_REJECTED:
@@ -130,7 +150,14 @@ def _outcome(
 ) -> Outcome:
     columns = names, fit.levels, fit.deviations, stationary(fit.transition), dwell_steps(fit.transition) * dt
     modes = [
-        {"name": name, "level": level, "deviation": spread, "share": share, "dwell_seconds": stay, "exit_rate": 1 / stay}
+        {
+            "name": name,
+            "level": level,
+            "deviation": spread,
+            "share": share,
+            "dwell_seconds": stay,
+            "exit_rate": 1 / stay,
+        }
         for name, level, spread, share, stay in zip(*columns, strict=True)
     ]
     scores = [
@@ -148,15 +175,22 @@ def _outcome(
     rows = [
         (
             mode["name"],
-            *(f"{level:.6g} ({spread:.3g})" for level, spread in zip(mode["level"], mode["deviation"], strict=True)),
+            *(
+                f"{level:.6g} ({spread:.3g})"
+                for level, spread in zip(mode["level"], mode["deviation"], strict=True)
+            ),
             *(percent(mode["share"]), duration(mode["dwell_seconds"]), figure(mode["exit_rate"])),
         )
         for mode in modes
     ]
-    lines = [f"{chosen.model.name.capitalize()}: {counted(len(names), 'mode')}, {len(fit.data):,} samples, dt {duration(dt)}", ""]
+    facts = counted(len(names), "mode"), counted(len(fit.data), "sample"), f"dt {duration(dt)}"
+    lines = [f"{chosen.model.name.capitalize()}: {', '.join(facts)}", ""]
     lines += table([heading, *rows], "<" + ">" * len(heading))
     if len(names) > 2:
-        cells = [(name, *(figure(rate) if rate else "-" for rate in row)) for name, row in zip(names, rates, strict=True)]
+        cells = [
+            (name, *(figure(rate) if rate else "-" for rate in row))
+            for name, row in zip(names, rates, strict=True)
+        ]
         lines += ["", *table([("switches per s, from \\ to", *names), *cells], "<" + ">" * len(names))]
     judged = [
         (
@@ -169,5 +203,11 @@ def _outcome(
     heading = ("held out", "modes", "loglik per sample", "" if chosen.errors is None else "wrong labels", "")
     lines += ["", *table([heading, *judged], "<>>><")]
     lines += ["", "The logs have glitches, so the model has a guard."] if guarded else []
-    answer = {"structure": chosen.structure, "samples": len(fit.data), "dt": dt, "sensors": sensors, "modes": modes}
+    answer = {
+        "structure": chosen.structure,
+        "samples": len(fit.data),
+        "dt": dt,
+        "sensors": sensors,
+        "modes": modes,
+    }
     return Outcome(text, answer | {"rates": rates, "guard": guarded, "scores": scores}, lines)

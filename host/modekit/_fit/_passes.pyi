@@ -1,6 +1,8 @@
 from modekit._arrays import Flags, Floats
 
-def forward(likelihoods: Floats, transition: Floats, start: Floats, fresh: Flags) -> tuple[Floats, Floats]: ...
+def forward(
+    likelihoods: Floats, transition: Floats, start: Floats, fresh: Flags
+) -> tuple[Floats, Floats]: ...
 def backward(shares: Floats, transition: Floats, fresh: Flags, counted: Flags) -> Floats: ...
 def smooth_walk(
     values: Floats, precisions: Floats, fresh: Flags, step_variance: float, first_variance: float

@@ -25,10 +25,15 @@ class Data:
     ticks: Floats  # each sensor's resolution, in standard units
 
     @classmethod
-    def of(cls, logs: Sequence[Floats], names: Sequence[str], source: str, labels: Integers | None = None) -> "Data":
+    def of(
+        cls, logs: Sequence[Floats], names: Sequence[str], source: str, labels: Integers | None = None
+    ) -> "Data":
         raw = np.concatenate(logs)
         raw = np.where(np.abs(raw) < 1e150, raw, np.nan)
-        units = [_units(column[~np.isnan(column)], f"{source}: {name!r}") for column, name in zip(raw.T, names, strict=True)]
+        units = [
+            _units(column[~np.isnan(column)], f"{source}: {name!r}")
+            for column, name in zip(raw.T, names, strict=True)
+        ]
         centre, scale, ticks = map(np.array, zip(*units, strict=True))
         fresh = np.isin(np.arange(len(raw)), np.cumsum([0, *map(len, logs)]))
         with np.errstate(over="ignore"):
@@ -49,7 +54,7 @@ class Data:
     @functools.cached_property
     def floors(self) -> Floats:
         """The density of each row as a glitch. With it added, no single row can sway a fit."""
-        return _GLITCH_DENSITY * 0.1 ** np.maximum(self.present.sum(axis=1) - 1, 0)
+        return np.asarray(_GLITCH_DENSITY * 0.1 ** np.maximum(self.present.sum(axis=1) - 1, 0))
 
     def without(self, rows: Flags) -> "Data":
         labels = None if self.labels is None else np.where(rows, UNLABELLED, self.labels)

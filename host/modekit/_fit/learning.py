@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from modekit._arrays import Floats
 from modekit._fit import _passes
@@ -27,13 +28,17 @@ def _transition(switches: Floats) -> Floats:
     return np.asarray(counts / counts.sum(axis=1, keepdims=True))
 
 
-def expectation_maximisation(model: F, data: Data, passes: int = 200, tolerance: float = TOLERANCE) -> tuple[F, float]:
+def expectation_maximisation(
+    model: F, data: Data, passes: int = 200, tolerance: float = TOLERANCE
+) -> tuple[F, float]:
     """Stops when a pass gains less than `tolerance` per sample. Also returns the log-likelihood."""
     loglik = -np.inf
     for left in reversed(range(passes)):
         densities = model.densities(data)
         likelihoods = densities + data.floors[:, None]
-        shares, totals = _passes.forward(likelihoods, model.transition, stationary(model.transition), data.fresh)
+        shares, totals = _passes.forward(
+            likelihoods, model.transition, stationary(model.transition), data.fresh
+        )
         switches = _passes.backward(shares, model.transition, data.fresh, data.seen)
         before, loglik = loglik, float(np.log(totals).sum())
         final = not left or abs(loglik - before) < tolerance * len(data)
@@ -50,7 +55,9 @@ def _starts(data: Data, modes: int) -> Iterator[Levels]:
 
     filled = np.where(data.present, data.values, 0)
     trim = min(max(2, len(data) // 2000), len(data) // 10)
-    filled = np.clip(filled, *np.sort(median_filter(filled, (3, 1), mode="mirror"), axis=0)[[trim, -1 - trim]])
+    filled = np.clip(
+        filled, *np.sort(median_filter(filled, (3, 1), mode="mirror"), axis=0)[[trim, -1 - trim]]
+    )
     centred = filled - filled.mean(axis=0)
     axis = np.linalg.eigh(centred.T @ centred)[1][:, -1]
     along = centred @ (axis * np.sign(axis[np.abs(axis).argmax()]))
@@ -67,7 +74,7 @@ def _starts(data: Data, modes: int) -> Iterator[Levels]:
         yield blank.refitted(calm, np.eye(modes)[split], final=False)
 
 
-def _farthest_first(points: Floats, count: int) -> Floats:
+def _farthest_first(points: Floats, count: int) -> NDArray[np.intp]:
     distances = [((points - np.median(points, axis=0)) ** 2).sum(axis=1)]
     for _ in range(count - 1):
         distances.append(((points - points[np.min(distances, axis=0).argmax()]) ** 2).sum(axis=1))
@@ -76,7 +83,12 @@ def _farthest_first(points: Floats, count: int) -> Floats:
 
 def blank_levels(modes: int, sensors: int) -> Levels:
     transition = 0.9 * np.eye(modes) + 0.1 / modes
-    return Levels(transition, np.zeros((modes, sensors)), np.tile(np.eye(sensors), (modes, 1, 1)), np.zeros((modes, sensors, 0)))
+    return Levels(
+        transition,
+        np.zeros((modes, sensors)),
+        np.tile(np.eye(sensors), (modes, 1, 1)),
+        np.zeros((modes, sensors, 0)),
+    )
 
 
 def learn_levels(data: Data, modes: int, passes: int = 200) -> Levels:
@@ -105,7 +117,9 @@ def learn_drift(data: Data, flat: Levels) -> Drift:
             width = max(len(data) // windows, 9)
             sums, counts = (uniform_filter1d(a, width, axis=0) for a in (clipped, data.present.astype(float)))
             offsets = sums / np.maximum(counts, 1e-3)
-            start = learn_levels(dataclasses.replace(data, values=data.values - offsets), len(flat.levels), 10)
+            start = learn_levels(
+                dataclasses.replace(data, values=data.values - offsets), len(flat.levels), 10
+            )
         model = expectation_maximisation(Drift.beginning(start, offsets), data, 4)[0]
         for _ in range(3):
             shares, totals = model.filtered(data)
@@ -124,7 +138,9 @@ def without_glitches(data: Data) -> Data:
             rows = np.flatnonzero((data.labels == label) & data.present[:, sensor])
             if len(rows) >= 20:
                 distances = np.abs(column[rows] - np.median(column[rows]))
-                bulk = column[rows[np.argsort(distances, kind="stable")[: -max(int(_MOST_GLITCHES * len(rows)), 2)]]]
+                bulk = column[
+                    rows[np.argsort(distances, kind="stable")[: -max(int(_MOST_GLITCHES * len(rows)), 2)]]
+                ]
                 reach = _GLITCH_DEVIATIONS * max(bulk.std(), data.ticks[sensor])
                 column[rows[np.abs(column[rows] - bulk.mean()) > reach]] = np.nan
     return dataclasses.replace(data, values=values)

@@ -27,10 +27,17 @@ class Likelihood:
     def __init__(self, model: Model, free: Sequence[str]) -> None:
         self._model, spec = model, spec_of(model)
         kind = spec.options.get("kind") if spec.options.get("kind") in ("gpb2", "nodes") else None
-        settings = {"kind": kind or default_kind(spec), "precision": "float64", "guard": False, "steady": False}
+        settings = {
+            "kind": kind or default_kind(spec),
+            "precision": "float64",
+            "guard": False,
+            "steady": False,
+        }
         self._options = choose(spec, {**settings, "lag": 0, "smooth_start": False}, quiet=True)
         self._links = spec.transition.T > 0
-        self._shares = [f"modekit_share_{index}" for index in range(len(spec.modes))] if len(spec.modes) > 1 else []
+        self._shares = (
+            [f"modekit_share_{index}" for index in range(len(spec.modes))] if len(spec.modes) > 1 else []
+        )
         try:
             self._flexible: Spec | None = self._with_everything_tunable(spec, free)
         except ModekitError:  # the shape of a diffusion sets its nodes, so each trial needs its own build
@@ -63,13 +70,18 @@ class Likelihood:
             total = " + ".join(self._shares)
             document["switching"] = {"probabilities": chances.tolist()}
             document["parameters"] = {**document["parameters"], **dict.fromkeys(self._shares, 1.0)}
-            document["initial"] = {**document.get("initial", {}), "modes": [f"{name} / ({total})" for name in self._shares]}
+            document["initial"] = {
+                **document.get("initial", {}),
+                "modes": [f"{name} / ({total})" for name in self._shares],
+            }
         return spec_of(Model(**document))
 
     def _built(self, spec: Spec) -> Library:
         """With the switching chances as writable globals, which no exported filter has."""
         source = generate(spec, self._options)
-        code = source.code.replace(f"static const {spec.name}_real {spec.name}_link_", f"{spec.name}_real {spec.name}_link_")
+        code = source.code.replace(
+            f"static const {spec.name}_real {spec.name}_link_", f"{spec.name}_real {spec.name}_link_"
+        )
         with tempfile.TemporaryDirectory(prefix="modekit-") as folder:
             compile_source(dataclasses.replace(source, code=code), Path(folder, "trial.so"))
             return Library(Path(folder, "trial.so"), spec)
@@ -78,4 +90,6 @@ class Likelihood:
         chances = np.maximum(spec.transition.T[self._links], 1e-300)
         for name, values in (("chances", chances), ("log_chances", np.log(chances))):
             if self._shares and hasattr(self._library.handle, f"trial_link_{name}"):
-                (ctypes.c_double * len(values)).in_dll(self._library.handle, f"trial_link_{name}")[:] = values.tolist()
+                (ctypes.c_double * len(values)).in_dll(self._library.handle, f"trial_link_{name}")[:] = (
+                    values.tolist()
+                )

@@ -32,7 +32,13 @@ def _covariance(matrix: Floats) -> str:
     if np.count_nonzero(matrix) == np.count_nonzero(np.diag(matrix)):
         squares = [f'"{_number(value**0.5)}**2"' if value else "0" for value in np.diag(matrix)]
         return squares[0] if len(squares) == 1 else _list(squares)
-    return "[\n" + "".join(f"    {_list([repr(float(f'{v:.7g}')) for v in row])},\n" for row in (matrix + matrix.T) / 2) + "]"
+    return (
+        "[\n"
+        + "".join(
+            f"    {_list([repr(float(f'{v:.7g}')) for v in row])},\n" for row in (matrix + matrix.T) / 2
+        )
+        + "]"
+    )
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,9 @@ class Physical:
     def levels(self) -> Floats:
         kept = self.model.lags.sum(axis=2) if isinstance(self.model, Levels) else 0
         with np.errstate(all="ignore"):
-            return np.asarray(self.data.centre + self.data.scale * (self.model.levels / (1 - kept))[list(self.order)])
+            return np.asarray(
+                self.data.centre + self.data.scale * (self.model.levels / (1 - kept))[list(self.order)]
+            )
 
     @property
     def noises(self) -> Floats:
@@ -64,7 +72,9 @@ class Physical:
         return np.sqrt(np.diagonal(self.noises, axis1=1, axis2=2))
 
 
-def model_text(fit: Physical, name: str, sensors: Sequence[str], modes: Sequence[str], dt: float, origin: str) -> str:
+def model_text(
+    fit: Physical, name: str, sensors: Sequence[str], modes: Sequence[str], dt: float, origin: str
+) -> str:
     model = fit.model
     write = _drift if isinstance(model, Drift) else _autoregression if model.order else _levels
     states, tables, entries = write(fit)
@@ -79,15 +89,25 @@ def model_text(fit: Physical, name: str, sensors: Sequence[str], modes: Sequence
         *tables,
     ]
     if len(modes) > 1:
-        lines += ["", "[switching]", "# The chance of each switch in one step; row = from, column = to.", "probabilities = ["]
+        lines += [
+            "",
+            "[switching]",
+            "# The chance of each switch in one step; row = from, column = to.",
+            "probabilities = [",
+        ]
         for index, row in enumerate(fit.transition):
             chances = [float(f"{chance:.4g}") for chance in row]
             chances[row.argmax()] += 1 - sum(chances)
-            lines.append(f"    {_list([f'{chance:.12g}' for chance in chances])},  # from {json.dumps(modes[index])}")
+            lines.append(
+                f"    {_list([f'{chance:.12g}' for chance in chances])},  # from {json.dumps(modes[index])}"
+            )
         lines.append("]")
     for mode, own in zip(modes, entries, strict=True):
         lines += ["", "[[modes]]", f"name = {quoted(mode)}", *own]
-    if not 1e-14 < fit.deviations.min() <= fit.deviations.max() < 1e14 or (np.abs(fit.data.centre) > 1e5 * fit.deviations).any():
+    if (
+        not 1e-14 < fit.deviations.min() <= fit.deviations.max() < 1e14
+        or (np.abs(fit.data.centre) > 1e5 * fit.deviations).any()
+    ):
         lines += ["", "[filter]", 'precision = "float64"  # float32 cannot hold these numbers']
     return "\n".join(lines) + "\n"
 
@@ -114,18 +134,19 @@ def _drift(fit: Physical) -> _Parts:
     steps = np.sqrt(np.maximum(model.step_variances, 1e-8 * model.variances.min(axis=0))) * scale
     tables = [
         *("", "[parameters]"),
-        *(f"{name} = {_number(step)}  # the deviation of one step of the offset" for name, step in zip(drifts, steps, strict=True)),
+        *(
+            f"{name} = {_number(step)}  # the deviation of one step of the offset"
+            for name, step in zip(drifts, steps, strict=True)
+        ),
         *("", "[initial]", f"covariance = {_covariance(np.diag(model.first_variances * scale**2))}"),
         *("", "[every_mode]", f"next = {_list(list(map(quoted, offsets)))}"),
         f"process_noise = {_list([quoted(f'{name}**2') for name in drifts])}",
     ]
-    entries = [
-        [
-            f"reads = {_list([quoted(f'{_number(*pair)} + {offset}') for offset, *pair in zip(offsets, level, spread, strict=True)])}",
-            f"sensor_noise = {_covariance(noise)}",
-        ]
-        for level, spread, noise in zip(fit.levels, fit.deviations, fit.noises, strict=True)
-    ]
+    entries = []
+    for levels, spreads, noise in zip(fit.levels, fit.deviations, fit.noises, strict=True):
+        terms = zip(map(_number, levels, spreads), offsets, strict=True)
+        reads = [quoted(f"{level} + {offset}") for level, offset in terms]
+        entries.append([f"reads = {_list(reads)}", f"sensor_noise = {_covariance(noise)}"])
     return offsets, tables, entries
 
 
@@ -134,7 +155,10 @@ def _autoregression(fit: Physical) -> _Parts:
     assert isinstance(model, Levels)
     stems, least = _numbered("y", len(data.scale)), fit.deviations.min(axis=0)
     chains = [[stem, *(f"{stem}_back{back}" for back in range(1, model.order))] for stem in stems]
-    reads = [quoted(f"{_number(centre, spread)} + {stem}") for centre, spread, stem in zip(data.centre, least, stems, strict=True)]
+    reads = [
+        quoted(f"{_number(centre, spread)} + {stem}")
+        for centre, spread, stem in zip(data.centre, least, stems, strict=True)
+    ]
     tables = [
         *("", "# The states are the latest readings, less their median.", "[initial]"),
         f"covariance = {_covariance(np.diag(np.repeat(data.scale**2, model.order)))}",
@@ -146,8 +170,13 @@ def _autoregression(fit: Physical) -> _Parts:
         moves = []
         for k, chain in enumerate(chains):
             terms = [_number(model.levels[mode, k] * data.scale[k], least[k])]
-            terms += [f"{_number(weight, least[k] / data.scale[k])} * {state}" for weight, state in zip(model.lags[mode, k], chain, strict=True)]
+            terms += [
+                f"{_number(weight, least[k] / data.scale[k])} * {state}"
+                for weight, state in zip(model.lags[mode, k], chain, strict=True)
+            ]
             moves += [" + ".join(terms).replace("+ -", "- "), *chain[:-1]]
         process = np.kron(noise, np.diag(np.eye(model.order)[0]))
-        entries.append([f"next = {_list(list(map(quoted, moves)))}", f"process_noise = {_covariance(process)}"])
+        entries.append(
+            [f"next = {_list(list(map(quoted, moves)))}", f"process_noise = {_covariance(process)}"]
+        )
     return [state for chain in chains for state in chain], tables, entries

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from modekit._arrays import Flags, Floats
+from modekit._arrays import Flags, Floats, Integers
 from modekit._fit import learning
 from modekit._fit.data import Data
 from modekit._fit.structures import Drift, Fitted
@@ -20,6 +20,7 @@ _LEAST_ROWS_PER_MODE = 100  # for a structure beyond levels
 _BLOCKS, _FOLDS = 24, 3
 _MOST_ROWS = 200_000  # a longer log is judged by an excerpt
 _LEAST_GAIN = 0.002  # nats per sample that a richer structure must add
+_LEAST_ERROR_GAIN = 0.001  # or the share of the labels that it must newly get right
 _LEAST_GAIN_PER_MODE = 0.02
 _UNUSED_ROWS = 1.5
 
@@ -38,10 +39,12 @@ class Candidate:
     def beats(self, other: "Candidate", least_gain: float = _LEAST_GAIN) -> bool:
         """By more than chance, so that the simpler model wins a tie."""
         if self.errors is not None and other.errors is not None:
-            gains, least_gain, errors = other.errors - self.errors, 0.0, 1.0
+            gains, least_gain, errors = other.errors - self.errors, _LEAST_ERROR_GAIN, 1.0
         else:
             gains, errors = self.logliks - other.logliks, 2.0
-        return bool(len(gains) > 1 and gains.mean() > max(least_gain, errors * gains.std(ddof=1) / len(gains) ** 0.5))
+        return bool(
+            len(gains) > 1 and gains.mean() > max(least_gain, errors * gains.std(ddof=1) / len(gains) ** 0.5)
+        )
 
 
 def unused_modes(model: Fitted, data: Data) -> list[int]:
@@ -55,11 +58,26 @@ class Selection:
         self._data, self._structure, self._tick = self._whole.excerpt(_MOST_ROWS), structure, tick
         self._blocks = np.arange(len(self._data)) * _BLOCKS // len(self._data)
         # All are scored on the same rows, so these leave out the few that an autoregression cannot see.
-        self._scored = self._data.seen
-        whole_past = ~np.isnan(sum(self._data.earlier(back) for back in range(max(_ORDERS) + 1))).any(axis=1)
-        self._has_past = whole_past.sum() > self._scored.sum() / 2
-        self._scored = whole_past if self._has_past else self._scored
+        recent = np.hstack([self._data.earlier(back) for back in range(max(_ORDERS) + 1)])
+        whole_past = np.asarray(~np.isnan(recent).any(axis=1))
+        self._has_past = whole_past.sum() > self._data.seen.sum() / 2
+        self._scored = whole_past if self._has_past else self._data.seen
+        by_log = self._whole_logs_as_folds() if self._data is self._whole else None
+        self._folds = self._blocks % _FOLDS if by_log is None else by_log
         self.tried: list[Candidate] = []
+
+    def _whole_logs_as_folds(self) -> Integers | None:
+        """The model will meet new logs, so whole ones are held out if each label can then still be learnt."""
+        data, folds = self._data, (np.cumsum(self._data.fresh) - 1) % _FOLDS
+        labels = np.zeros(len(data), dtype=int) if data.labels is None else data.labels
+        spread = (
+            np.bincount(folds[labels == label], minlength=_FOLDS) for label in np.unique(labels[labels >= 0])
+        )
+        return (
+            folds
+            if data.fresh.sum() >= _FOLDS and all(rows.max() < 0.8 * rows.sum() for rows in spread)
+            else None
+        )
 
     def best_for(self, modes: int) -> Candidate:
         candidates = list(self._candidates(modes))
@@ -70,7 +88,9 @@ class Selection:
         best, failures = self.best_for(1), 0
         for modes in range(2, MOST_AUTO_MODES + 1):
             candidate = self.best_for(modes)
-            better = candidate.beats(best, _LEAST_GAIN_PER_MODE) and not unused_modes(candidate.model, self._data)
+            better = candidate.beats(best, _LEAST_GAIN_PER_MODE) and not unused_modes(
+                candidate.model, self._data
+            )
             best, failures = (candidate, 0) if better else (best, failures + 1)
             if failures == (2 if best.modes == 1 else 1):
                 break
@@ -84,17 +104,25 @@ class Selection:
         if whole.labels is not None:
             return learning.learn_labelled(whole, chosen.modes, chosen.structure, getattr(model, "order", 0))
         if isinstance(model, Drift):
-            model = dataclasses.replace(model, offsets=np.zeros_like(whole.values), doubts=np.zeros_like(whole.values))
+            model = dataclasses.replace(
+                model, offsets=np.zeros_like(whole.values), doubts=np.zeros_like(whole.values)
+            )
             shares, totals = model.filtered(whole)
             model = model.refitted(whole, shares * (1 - whole.floors / totals).clip(0)[:, None], final=False)
         return learning.expectation_maximisation(model, whole, 10)[0]  # type: ignore[type-var]
 
     def _choices(self, modes: int) -> list[tuple[str, int]]:
-        orders = [order for order in _ORDERS if order == 1 or order * len(self._data.ticks) <= _MOST_AUTOREGRESSIVE_STATES]
+        orders = [
+            order
+            for order in _ORDERS
+            if order == 1 or order * len(self._data.ticks) <= _MOST_AUTOREGRESSIVE_STATES
+        ]
         choices = [("levels", 0), ("drift", 0), *(("autoregression", order) for order in orders)]
         if self._structure:
             return [choice for choice in choices if choice[0] == self._structure]
-        return choices[: 1 if self._data.seen.sum() < _LEAST_ROWS_PER_MODE * modes else None if self._has_past else 2]
+        return choices[
+            : 1 if self._data.seen.sum() < _LEAST_ROWS_PER_MODE * modes else None if self._has_past else 2
+        ]
 
     def _candidates(self, modes: int) -> Iterator[Candidate]:
         data = self._data
@@ -115,7 +143,7 @@ class Selection:
         data, modes = self._data, len(model.levels)
         logliks, said = np.zeros(len(data)), np.zeros(len(data), dtype=int)
         for fold in range(_FOLDS):
-            held = self._blocks % _FOLDS == fold
+            held = self._folds == fold
             if data.labels is None:
                 trained: Fitted = learning.expectation_maximisation(model, data.without(held), 5)[0]  # type: ignore[type-var]
             else:

@@ -25,9 +25,11 @@ def floored(variances: Floats, ticks: Floats, final: bool) -> Floats:
 def _densities(residuals: Floats, covariance: Floats, present: Flags) -> Floats:
     """A normal density for each row, over the readings that it has."""
     if residuals.shape[1] == 1:
-        exponents = residuals[:, 0] ** 2 * (-0.5 / covariance[0, 0]) - np.log(2 * np.pi * covariance[0, 0]) / 2
+        exponents = (
+            residuals[:, 0] ** 2 * (-0.5 / covariance[0, 0]) - np.log(2 * np.pi * covariance[0, 0]) / 2
+        )
         exponents[~present[:, 0]] = 0
-        return np.exp(np.maximum(exponents, -_LARGEST_EXPONENT, out=exponents), out=exponents)
+        return np.asarray(np.exp(np.maximum(exponents, -_LARGEST_EXPONENT, out=exponents), out=exponents))
     exponents, codes = np.zeros(len(residuals)), present @ (1 << np.arange(present.shape[1]))
     for code in np.unique(codes[codes > 0]):
         rows = codes == code
@@ -46,7 +48,9 @@ def _covariance(residuals: Floats, weights: Floats, present: Flags, ticks: Float
     correlation = covariance / np.outer(deviations, deviations)
     np.fill_diagonal(correlation, 1)
     shrink = max(1e-3 - np.linalg.eigvalsh(correlation)[0], 0)
-    return np.asarray((correlation + shrink * np.eye(len(ticks))) / (1 + shrink) * np.outer(deviations, deviations))
+    return np.asarray(
+        (correlation + shrink * np.eye(len(ticks))) / (1 + shrink) * np.outer(deviations, deviations)
+    )
 
 
 @dataclass(frozen=True)
@@ -79,7 +83,10 @@ class Levels:
     def densities(self, data: Data) -> Floats:
         past, present = self._past(data)
         return np.array(
-            [_densities(self._residuals(mode, data, past), noise, present) for mode, noise in enumerate(self.noises)]
+            [
+                _densities(self._residuals(mode, data, past), noise, present)
+                for mode, noise in enumerate(self.noises)
+            ]
         ).T
 
     def refitted(self, data: Data, weights: Floats, final: bool) -> "Levels":
@@ -92,8 +99,12 @@ class Levels:
                 continue
             new.levels[mode] = own @ values / counts
             for sensor in range(values.shape[1] if past else 0):
-                terms = np.where(present[:, sensor], [np.ones(len(data)), *(each[:, sensor] for each in past)], 0)
-                solution = np.linalg.lstsq((terms * own) @ terms.T, (terms * own) @ values[:, sensor], rcond=1e-12)[0]
+                terms = np.where(
+                    present[:, sensor], [np.ones(len(data)), *(each[:, sensor] for each in past)], 0
+                )
+                solution = np.linalg.lstsq(
+                    (terms * own) @ terms.T, (terms * own) @ values[:, sensor], rcond=1e-12
+                )[0]
                 new.levels[mode, sensor], new.lags[mode, sensor] = solution[0], solution[1:]
             new.noises[mode] = _covariance(new._residuals(mode, data, past), own, present, data.ticks, final)
         return new
@@ -131,7 +142,8 @@ class Drift:
         flat = data.values - self.offsets
         return np.array(
             [
-                _densities(flat - level, np.diag(own), data.present) * np.exp(-(self.doubts * data.present) @ (0.5 / own))
+                _densities(flat - level, np.diag(own), data.present)
+                * np.exp(-(self.doubts * data.present) @ (0.5 / own))
                 for level, own in zip(self.levels, self.variances, strict=True)
             ]
         ).T
@@ -142,12 +154,16 @@ class Drift:
             values, own = np.where(present, data.values[:, sensor], 0), weights * present[:, None]
             precisions = own @ (1 / self.variances[:, sensor])
             pulls = own @ (self.levels[:, sensor] / self.variances[:, sensor])
-            offset, doubt = new._walk(sensor, values - pulls / np.maximum(precisions, 1e-300), precisions, data.fresh)
+            offset, doubt = new._walk(
+                sensor, values - pulls / np.maximum(precisions, 1e-300), precisions, data.fresh
+            )
             offset -= offset.mean()
             counts = own.sum(axis=0)
             used = counts > 1e-3
             new.levels[used, sensor] = ((values - offset) @ own)[used] / counts[used]
-            squares = (own * (((values - offset)[:, None] - new.levels[:, sensor]) ** 2 + doubt[:, None])).sum(axis=0)
+            squares = (
+                own * (((values - offset)[:, None] - new.levels[:, sensor]) ** 2 + doubt[:, None])
+            ).sum(axis=0)
             new.variances[used, sensor] = floored(squares[used] / counts[used], data.ticks[sensor], final)
             new.offsets[:, sensor], new.doubts[:, sensor] = offset, doubt
             new.first_variances[sensor] = np.mean(offset**2 + doubt)
@@ -157,7 +173,10 @@ class Drift:
         """Takes one parabolic step towards the likeliest step variance, and smooths with it."""
         first = 4 * self.first_variances[sensor]
         guess = float(self.step_variances[sensor])
-        low, middle, high = (_passes.smooth_walk(values, precisions, fresh, guess * np.exp(k), first)[2] for k in (-0.5, 0, 0.5))
+        low, middle, high = (
+            _passes.smooth_walk(values, precisions, fresh, guess * np.exp(k), first)[2]
+            for k in (-0.5, 0, 0.5)
+        )
         bend = low - 2 * middle + high
         move = np.clip((low - high) / (4 * bend) if bend < 0 else 2 * np.sign(high - low), -2, 2)
         self.step_variances[sensor] = step = max(guess * np.exp(move), _LEAST_VARIANCE**2)
@@ -166,7 +185,9 @@ class Drift:
     def filtered(self, data: Data) -> tuple[Floats, Floats]:
         walk = self.step_variances, self.first_variances
         chain = self.transition, stationary(self.transition)
-        return _passes.track_levels(data.values, self.levels, self.variances, *walk, *chain, data.fresh, data.floors)
+        return _passes.track_levels(
+            data.values, self.levels, self.variances, *walk, *chain, data.fresh, data.floors
+        )
 
 
 Fitted: TypeAlias = Levels | Drift

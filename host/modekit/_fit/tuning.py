@@ -27,35 +27,58 @@ _MOST_REJECTED = 0.02
 _LARGEST_LOG_STEP = 1.0
 
 
-def tune(model: Model, text: str, logs: Sequence[Recording], free: Sequence[str], tick: Callable[[], None]) -> Outcome:
+def tune(
+    model: Model, text: str, logs: Sequence[Recording], free: Sequence[str], tick: Callable[[], None]
+) -> Outcome:
     """`text` is the model's file. The result keeps its comments."""
     spec = spec_of(model)
     for name in free:
         if name not in model.parameters:
-            raise ModekitError(f"{spec.source}: --free: there is no parameter {name!r}; {suggestion(name, model.parameters)}")
+            raise ModekitError(
+                f"{spec.source}: --free: there is no parameter {name!r}; {suggestion(name, model.parameters)}"
+            )
     signals = [(log.values[:, : len(spec.sensors)], log.values[:, len(spec.sensors) :]) for log in logs]
     climb = _Climb(model, free, tick)
-    point, used = np.zeros(len(free)), signals
+    point: Floats = np.zeros(len(free))
+    used = signals
     # A guarded model is tuned on the samples that its guard accepts, which change as the model does.
     for _ in range(3 if spec.guard else 1):
-        cleaned = _without_rejected(model.with_parameters(**climb.values(point)), signals) if spec.guard else signals
-        if point.any() and all(np.array_equal(a[0], b[0], equal_nan=True) for a, b in zip(cleaned, used, strict=True)):
+        cleaned = (
+            _without_rejected(model.with_parameters(**climb.values(point)), signals)
+            if spec.guard
+            else signals
+        )
+        if point.any() and all(
+            np.array_equal(a[0], b[0], equal_nan=True) for a, b in zip(cleaned, used, strict=True)
+        ):
             break
         used = cleaned
         point, covariance = climb.to_top(point, used)
     values, errors = climb.values(point), climb.errors(point, covariance)
     before, after = (-climb.cost(where, used) for where in (np.zeros(len(free)), point))
-    _remark(spec, errors, sum(int(np.sum(each.misfit > _limit(spec))) for each in climb.likelihood.results(values, used)))
+    _remark(
+        spec,
+        errors,
+        sum(int(np.sum(each.misfit > _limit(spec))) for each in climb.likelihood.results(values, used)),
+    )
 
     samples = sum(len(log.values) for log in logs)
     rows = [
-        (name, f"{spec.values[name]:.6g}", f"{values[name]:.6g}", f"{errors[name]:.2g}" if errors[name] > 0 else "unknown")
+        (
+            name,
+            f"{spec.values[name]:.6g}",
+            f"{values[name]:.6g}",
+            f"{errors[name]:.2g}" if errors[name] > 0 else "unknown",
+        )
         for name in free
     ]
     lines = [f"Tuned {counted(len(free), 'parameter')} of {spec.name} on {counted(samples, 'sample')}", ""]
     lines += table([("parameter", "start", "fitted", "standard error"), *rows], "<>>>")
     lines += ["", f"Log-likelihood {after:.8g} ({after / samples:.4f} per sample), from {before:.8g}"]
-    parameters = {name: {"value": values[name], "standard_error": errors[name], "start": spec.values[name]} for name in free}
+    parameters = {
+        name: {"value": values[name], "standard_error": errors[name], "start": spec.values[name]}
+        for name in free
+    }
     answer = {"samples": samples, "loglik": after, "start_loglik": before, "parameters": parameters}
     return Outcome(_rewritten(text, spec, values, errors), answer, lines)
 
@@ -66,10 +89,14 @@ def _limit(spec: Spec) -> float:
 
 def _remark(spec: Spec, errors: Mapping[str, float], unexplained: int) -> None:
     for name in (name for name, error in errors.items() if not error > 0):
-        warnings.warn(f"{spec.source}: the logs do not pin {name!r} down, so it has no standard error", stacklevel=2)
+        warnings.warn(
+            f"{spec.source}: the logs do not pin {name!r} down, so it has no standard error", stacklevel=2
+        )
     if unexplained and not spec.guard:
         count = counted(unexplained, "sample")
-        warnings.warn(f"{count} fit no mode, and pull on the fit; a [guard] in the model leaves them out", stacklevel=2)
+        warnings.warn(
+            f"{count} fit no mode, and pull on the fit; a [guard] in the model leaves them out", stacklevel=2
+        )
 
 
 def _without_rejected(model: Model, signals: list[tuple[Floats, Floats]]) -> list[tuple[Floats, Floats]]:
@@ -78,7 +105,9 @@ def _without_rejected(model: Model, signals: list[tuple[Floats, Floats]]) -> lis
         tracker.reset()
         rejected = tracker.run(samples, inputs).status == Status.REJECTED
         # If it rejects many, the model is still wrong, and they are no glitches.
-        cleaned.append((np.where(rejected[:, None] & (rejected.mean() <= _MOST_REJECTED), np.nan, samples), inputs))
+        cleaned.append(
+            (np.where(rejected[:, None] & (rejected.mean() <= _MOST_REJECTED), np.nan, samples), inputs)
+        )
     return cleaned
 
 
@@ -91,7 +120,8 @@ def _rewritten(text: str, spec: Spec, values: Mapping[str, float], errors: Mappi
         if name in values:
             item = tomlkit.item(float(f"{values[name]:.10g}"))
             if isinstance(document["parameters"], tomlkit.items.Table):
-                old = getattr(document["parameters"].item(name).trivia, "comment", "").lstrip("# ").partition("fitted")[0]
+                entry: Any = document["parameters"].item(name)
+                old = entry.trivia.comment.lstrip("# ").partition("fitted")[0]
                 fitted = f"fitted, with standard error {errors[name]:.2g}" if errors[name] > 0 else "fitted"
                 item.comment("; ".join(filter(None, [old.rstrip("; "), fitted])))
             document["parameters"][name] = item
@@ -102,7 +132,9 @@ def _rewritten(text: str, spec: Spec, values: Mapping[str, float], errors: Mappi
 
 def _sizes(spec: Spec) -> set[str]:
     """The parameters behind noises and rates and nothing else. They may be wrong by orders of magnitude."""
-    switching = [entry for rows in spec.document.get("switching", {}).values() for row in rows for entry in row]
+    switching = [
+        entry for rows in spec.document.get("switching", {}).values() for row in rows for entry in row
+    ]
     sizes = [parse(entry) for entry in switching if isinstance(entry, str)]
     others = [*spec.initial_mean]
     if spec.diffusion:
@@ -122,7 +154,12 @@ class _Climb:
 
     def __init__(self, model: Model, free: Sequence[str], tick: Callable[[], None]) -> None:
         spec = spec_of(model)
-        self.likelihood, self._free, self._tick, self._source = Likelihood(model, free), free, tick, spec.source
+        self.likelihood, self._free, self._tick, self._source = (
+            Likelihood(model, free),
+            free,
+            tick,
+            spec.source,
+        )
         self._start = np.array([spec.values[name] for name in free])
         self._is_size = np.isin(free, list(_sizes(spec))) & (self._start != 0)
 
@@ -154,17 +191,27 @@ class _Climb:
             return self.cost(where, signals)
 
         if (least := cost(point)) == math.inf:
-            raise ModekitError(f"{self._source}: the filter fails on these logs from this start; see `modekit run`")
+            raise ModekitError(
+                f"{self._source}: the filter fails on these logs from this start; see `modekit run`"
+            )
         steps = np.where(self._is_size | (self._start == 0), 0.1, 0.1 * np.abs(self._start))
         for _ in range(_ROUNDS):
             steps, origin, before = self._unit_steps(cost, point, least, steps), point, least
 
-            def softened(scaled: Floats, origin: Floats = origin, steps: Floats = steps, base: float = before) -> float:
+            def softened(
+                scaled: Floats, origin: Floats = origin, steps: Floats = steps, base: float = before
+            ) -> float:
                 """Far from the top the cost is huge and lopsided, and its logarithm is easier to descend."""
                 rise = min(cost(origin + scaled * steps), 1e300) - base
                 return math.log1p(rise) if rise > 0 else rise
 
-            found = minimize(softened, np.zeros(len(point)), method="BFGS", jac="3-point", options={"gtol": 1e-3, "maxiter": 40})
+            found = minimize(
+                softened,
+                np.zeros(len(point)),
+                method="BFGS",
+                jac="3-point",
+                options={"gtol": 1e-3, "maxiter": 40},
+            )
             if not found.success and found.fun > -1:
                 found = minimize(softened, found.x, method="Powell", options={"maxiter": 2, "xtol": 1e-2})
             if found.fun < 0:
@@ -178,7 +225,9 @@ class _Climb:
         steps = steps.copy()
         for index, direction in enumerate(np.eye(len(point))):
             for _ in range(25):
-                bend = abs(cost(point + steps[index] * direction) + cost(point - steps[index] * direction) - 2 * here)
+                bend = abs(
+                    cost(point + steps[index] * direction) + cost(point - steps[index] * direction) - 2 * here
+                )
                 largest = _LARGEST_LOG_STEP if self._is_size[index] else 1e150
                 step = min(steps[index] * float(np.clip(max(bend, 1e-12) ** -0.5, 0.03, 30)), largest)
                 if 0.3 < bend < 3 or step == steps[index]:
@@ -203,4 +252,4 @@ def _covariance(cost: _Cost, point: Floats, steps: Floats) -> Floats:
     inverse = (directions[:, firm] / strengths[firm]) @ directions[:, firm].T
     inverse[(directions[:, ~firm] ** 2).sum(axis=1) > 0.01] = np.nan
     covariance[np.ix_(known, known)] = inverse
-    return covariance * np.outer(steps, steps)
+    return np.asarray(covariance * np.outer(steps, steps))

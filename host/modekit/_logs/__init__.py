@@ -61,10 +61,16 @@ def open_log(
 ) -> Iterator[Log]:
     """`inputs` are those of the names that are no readings. The format is told from the content."""
     live = source == STANDARD_INPUT
-    request = Request("standard input" if live else source, names, aliases or {}, label, optional, [*inputs, label or ""])
+    request = Request(
+        "standard input" if live else source, names, aliases or {}, label, optional, [*inputs, label or ""]
+    )
     with contextlib.ExitStack() as stack:
         try:
-            stream = cast(io.BufferedReader, sys.stdin.buffer) if live else stack.enter_context(Path(source).open("rb"))
+            stream = (
+                cast(io.BufferedReader, sys.stdin.buffer)
+                if live
+                else stack.enter_context(Path(source).open("rb"))
+            )
             table = _table(stream, request, None if live else Path(source))
         except OSError as error:
             raise ModekitError(f"{request.source}: cannot read it: {error.strerror or error}") from None
@@ -83,9 +89,17 @@ def _table(stream: io.BufferedReader, request: Request, path: Path | None) -> Ta
         raise ModekitError(f"{request.source}: it is an old Excel file; save it as .xlsx or .csv")
     text = TextRows(stream, request)
     if request.label and is_guessed(text.encoding):
-        warnings.warn(f"{request.source}: it is not UTF-8, so its labels are read as {text.encoding}", stacklevel=2)
+        warnings.warn(
+            f"{request.source}: it is not UTF-8, so its labels are read as {text.encoding}", stacklevel=2
+        )
     separator, live = text.separator, not stream.seekable()
-    return table_of(text.blocks(), request, lambda line: cells_of(line, separator), comma_is_usual=separator == ";", live=live)
+    return table_of(
+        text.blocks(),
+        request,
+        lambda line: cells_of(line, separator),
+        comma_is_usual=separator == ";",
+        live=live,
+    )
 
 
 @dataclass(frozen=True)
@@ -108,8 +122,12 @@ def read_log(
     inputs: Collection[str] = (),
 ) -> Recording:
     values, labels = [], list[str]()
-    with open_log(source, names, aliases=aliases, label=label, dt=dt, optional=optional, inputs=inputs) as log:
+    with open_log(
+        source, names, aliases=aliases, label=label, dt=dt, optional=optional, inputs=inputs
+    ) as log:
         for chunk in log:
             values.append(chunk.values)
             labels += chunk.labels or ()
-    return Recording(log.name, np.concatenate(values), labels if label else None, log.interval, log.time_has_unit)
+    return Recording(
+        log.name, np.concatenate(values), labels if label else None, log.interval, log.time_has_unit
+    )

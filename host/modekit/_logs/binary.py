@@ -38,7 +38,9 @@ def _chunks(request: Request, columns: Sequence[Any], count: int, time: Any, uni
         raise ModekitError(f"{request.source}: it has no rows of data")
     for name, column in zip(request.names, columns, strict=False):
         if column is not None and (column.dtype.kind not in "biuf" or column.ndim != 1):
-            raise ModekitError(f"{request.source}: column {name!r} holds {column.dtype}, and not real numbers")
+            raise ModekitError(
+                f"{request.source}: column {name!r} holds {column.dtype}, and not real numbers"
+            )
     labelled = request.label and columns[-1] is not None
     for start in range(0, count, _ROWS_AT_ONCE):
         rows = slice(start, min(count, start + _ROWS_AT_ONCE))
@@ -47,7 +49,9 @@ def _chunks(request: Request, columns: Sequence[Any], count: int, time: Any, uni
             with np.errstate(all="ignore"):
                 values[:, slot] = np.nan if column is None else column[rows]
         labels = list(map(label_of, columns[-1][rows].astype(str).tolist())) if labelled else None
-        times, seconds = (None, None) if time is None else (time[rows].astype(str).tolist(), time[rows] * unit)
+        times, seconds = (
+            (None, None) if time is None else (time[rows].astype(str).tolist(), time[rows] * unit)
+        )
         yield Chunk(values, labels, times, seconds, rows.stop / count)
 
 
@@ -60,13 +64,21 @@ def numpy_table(path: Path, request: Request) -> Table:
     if not names and array.ndim == 1:
         array = array[:, None]
     places = request.places(names, len(names) if names else array.shape[1])
-    columns = [None if place is None else array[names[place]] if names else array[:, place] for place in places]
-    numeric = [name if array[name].dtype.kind in "iuf" and array[name].ndim == 1 else "" for name in names or ()]
-    time = TimeColumn.find(numeric, [], [list(map(str, row)) for row in array[:50].tolist()] if names else [], places)
+    columns = [
+        None if place is None else array[names[place]] if names else array[:, place] for place in places
+    ]
+    numeric = [
+        name if array[name].dtype.kind in "iuf" and array[name].ndim == 1 else "" for name in names or ()
+    ]
+    time = TimeColumn.find(
+        numeric, [], [list(map(str, row)) for row in array[:50].tolist()] if names else [], places
+    )
     if time is None:
         return Table(_chunks(request, columns, len(array), None, 1))
     unit = float(time.seconds(["1"])[0])
-    return Table(_chunks(request, columns, len(array), array[numeric[time.index]], unit), time.header, time.has_unit)
+    return Table(
+        _chunks(request, columns, len(array), array[numeric[time.index]], unit), time.header, time.has_unit
+    )
 
 
 def flight_table(path: Path, request: Request) -> Table:
@@ -78,7 +90,9 @@ def flight_table(path: Path, request: Request) -> Table:
     if log.file_corruption:
         warnings.warn(f"{request.source}: parts of it are damaged, and are left out", stacklevel=2)
     fields = [(topic, field) for topic in log.data_list for field in topic.data]
-    header = [f"{topic.name}{f'_{topic.multi_id}' if topic.multi_id else ''}.{field}" for topic, field in fields]
+    header = [
+        f"{topic.name}{f'_{topic.multi_id}' if topic.multi_id else ''}.{field}" for topic, field in fields
+    ]
     chosen = [None if place is None else fields[place] for place in request.places(header, len(header))]
     lead = next(pair[0] for pair in chosen if pair)
     stamps, columns = lead.data["timestamp"], list[Any]()
@@ -92,7 +106,10 @@ def flight_table(path: Path, request: Request) -> Table:
         fresh = np.diff(latest, prepend=-1) > 0
         columns.append(np.where((latest >= 0) & (fresh | (name in request.held)), values[latest], np.nan))
         if (dropped := len(values) - int(fresh.sum())) > 1:
-            warnings.warn(f"{request.source}: {name!r}: {dropped:,} messages fall between rows, and are left out", stacklevel=2)
+            warnings.warn(
+                f"{request.source}: {name!r}: {dropped:,} messages fall between rows, and are left out",
+                stacklevel=2,
+            )
     return Table(_chunks(request, columns, len(stamps), stamps, 1e-6), "timestamp")
 
 
@@ -105,7 +122,10 @@ def workbook_table(stream: io.BufferedReader, request: Request) -> Table:
             if not sheet.max_row or sheet.max_row < 2:
                 sheet.reset_dimensions()
             for row in sheet.iter_rows(values_only=True):
-                yield ["" if cell is None else cell.isoformat() if isinstance(cell, datetime.date) else str(cell) for cell in row]
+                yield [
+                    "" if cell is None else cell.isoformat() if isinstance(cell, datetime.date) else str(cell)
+                    for cell in row
+                ]
 
     def score(sheet: Any) -> tuple[int, bool]:
         head = list(itertools.islice(rows_of(sheet), 100))
@@ -122,5 +142,7 @@ def workbook_table(stream: io.BufferedReader, request: Request) -> Table:
         scores = [score(sheet) for sheet in sheets]
         chosen = sheets[scores.index(max(scores))]
     if scores.count(max(scores)) > 1:
-        warnings.warn(f"{request.source}: several sheets would do; only {chosen.title!r} is read", stacklevel=2)
+        warnings.warn(
+            f"{request.source}: several sheets would do; only {chosen.title!r} is read", stacklevel=2
+        )
     return table_of(blocks(chosen), request, lambda line: [line], comma_is_usual=False, live=False)

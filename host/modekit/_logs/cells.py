@@ -23,7 +23,9 @@ class CellError(Exception):
 
 
 def tidy(cell: str) -> str:
-    return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")).strip()
+    return (
+        cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
+    ).strip()
 
 
 def is_missing(cell: str) -> bool:
@@ -60,7 +62,9 @@ class NumberColumn:
         if doubtful:
             self._mark = ","
             if not self._comma_is_usual:
-                warnings.warn(f"{self._place}: the comma in {doubtful!r} is read as a decimal mark", stacklevel=2)
+                warnings.warn(
+                    f"{self._place}: the comma in {doubtful!r} is read as a decimal mark", stacklevel=2
+                )
 
     def all(self, cells: Sequence[str]) -> Floats | None:
         """None if some cell needs a closer look."""
@@ -88,5 +92,9 @@ class NumberColumn:
                 return float(whole + "." * (mark in text) + fraction)
         except ValueError:
             pass
-        hint = f"; this column's decimal mark is {self._mark!r}" if self._mark and _NUMBER.fullmatch(text) else ""
+        hint = (
+            f"; this column's decimal mark is {self._mark!r}"
+            if self._mark and _NUMBER.fullmatch(text)
+            else ""
+        )
         raise CellError(f"{cell[:60]!r} is not a number{hint}")

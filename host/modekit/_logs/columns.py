@@ -38,7 +38,9 @@ class Request:
         """The column of each name, and then of the label; None for an optional one that is absent."""
         for name in self.aliases:
             if name not in self.every_name:
-                raise ModekitError(f"--column {name}: no such sensor or input; {suggestion(name, self.every_name)}")
+                raise ModekitError(
+                    f"--column {name}: no such sensor or input; {suggestion(name, self.every_name)}"
+                )
         required = [name for name in self.every_name if name not in self.optional]
         if header is None and not self.aliases and width == len(required) == len(self.headers):
             return [required.index(name) if name in required else None for name in self.every_name]
@@ -51,7 +53,9 @@ class Request:
         found = found or [i for i, cell in enumerate(cells) if folded(cell) == folded(wanted)]
         if len(found) > 1:
             candidates = ", ".join(f"{cells[i]!r} (column {i + 1})" for i in found[:12])
-            raise ModekitError(f"{self.source}: {wanted!r} could be {candidates}; choose with --column NAME=POSITION")
+            raise ModekitError(
+                f"{self.source}: {wanted!r} could be {candidates}; choose with --column NAME=POSITION"
+            )
         if found or name in self.optional:
             return found[0] if found else None
         if wanted.strip().isdecimal() and len(wanted) < 10:

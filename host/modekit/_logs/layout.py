@@ -37,12 +37,17 @@ class Layout:
         texts = [split(COMMENT.sub("", row[0], count=1)) if is_comment(row) else row for row in rows]
         scores = [request.matches(row) for row in texts[:1000]]
         named = _best_header(rows, scores)
-        body = [row for row in rows[0 if named is None else named + 1 :] if not is_comment(row) and used_width(row)]
+        body = [
+            row
+            for row in rows[0 if named is None else named + 1 :]
+            if not is_comment(row) and used_width(row)
+        ]
         valued = [row for row in body if any(map(is_value, row))]
         typical = valued[len(valued) // 2 :][:100] or body
         if not typical:
             raise ModekitError(f"{request.source}: it has no rows of data")
-        width = Counter(map(len, typical)).most_common(1)[0][0]
+        counts, expected = Counter(map(len, typical)), 0 if named is None else len(texts[named])
+        width = max(counts, key=lambda size: (counts[size], size == expected, size))
         numeric = [j for j in range(width) if _holds_values([row[j] for row in typical if j < len(row)])]
 
         def is_words(row: Row) -> bool:
@@ -56,13 +61,17 @@ class Layout:
         if named is None:
             first = _start_of_data(rows, is_data, numeric)
             if first is None:
-                raise ModekitError(f"{request.source}: it has no rows of numbers; it begins {','.join(body[0])[:80]!r}")
+                raise ModekitError(
+                    f"{request.source}: it has no rows of numbers; it begins {','.join(body[0])[:80]!r}"
+                )
             named = _unnamed_header(texts[:first], max(numeric) + 1)
             if named is None:
-                if skipped := sum(bool(used_width(row)) and not is_comment(row) for row in rows[:first]):
-                    warnings.warn(f"{request.source}: the {skipped} lines before line {first + 1} are not data", stacklevel=2)
-                while first and rows[first - 1] and all(map(is_missing, rows[first - 1])) and len(rows[first - 1]) == width:
+                while first and len(rows[first - 1]) == width and all(map(is_missing, rows[first - 1])):
                     first -= 1
+                if any(used_width(row) and not is_comment(row) for row in rows[:first]):
+                    warnings.warn(
+                        f"{request.source}: the lines before line {first + 1} are not data", stacklevel=2
+                    )
                 return cls(None, [], first, width, valued[:100])
         start, under = named + 1, list[Row]()
         for index in range(start, len(rows)):
@@ -72,7 +81,9 @@ class Layout:
                     break
                 start, under = index + 1, [*under, row]
                 if width == 1 and not re.fullmatch(r"\s*[(\[].*[)\]]\s*", row[0]):
-                    warnings.warn(f"{request.source}: line {start}: {row[0][:40]!r} is taken for a unit", stacklevel=2)
+                    warnings.warn(
+                        f"{request.source}: line {start}: {row[0][:40]!r} is taken for a unit", stacklevel=2
+                    )
         return cls(texts[named], under, start, width, [row for row in valued if row not in under][:100])
 
 
@@ -83,9 +94,9 @@ def _best_header(rows: Sequence[Row], scores: Sequence[int]) -> int | None:
         row = rows[index]
         if top and score == top:
             best = index
-        elif best is not None and row and not is_comment(row) and (is_value(row[0]) or index > best + 40):
-            break
-        elif best is not None and len(row) == len(rows[best]) > 2 and any(map(is_value, row)):
+        elif (
+            best is not None and row and not is_comment(row) and (is_value(row[0]) or index > best + 40)
+        ) or (best is not None and len(row) == len(rows[best]) > 2 and any(map(is_value, row))):
             break
     return best
 
@@ -95,9 +106,7 @@ def _holds_values(cells: Sequence[str]) -> bool:
     return 2 * sum(map(is_value, present)) > len(present)
 
 
-def _start_of_data(
-    rows: Sequence[Row], is_data: Callable[[Row], bool], numeric: Sequence[int]
-) -> int | None:
+def _start_of_data(rows: Sequence[Row], is_data: Callable[[Row], bool], numeric: Sequence[int]) -> int | None:
     for index, row in enumerate(rows):
         if is_data(row) and all(is_value(row[j]) or is_missing(row[j]) for j in numeric if j < len(row)):
             return index

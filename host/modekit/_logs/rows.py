@@ -82,7 +82,11 @@ class TextRows:
         self.encoding = encoding_of(data, self._request.headers)
         decoder = codecs.getincrementaldecoder(self.encoding)("modekit-western")
         rest, after_return = "", False
-        if len(data) > 64 and len(re.findall(r"[\x01-\x08\x0e-\x19]", data.decode(self.encoding, "replace"))) > len(data) / 50:
+        if (
+            len(data) > 64
+            and len(re.findall(r"[\x01-\x08\x0e-\x19]", data.decode(self.encoding, "replace")))
+            > len(data) / 50
+        ):
             raise ModekitError(f"{self._request.source}: it is not text, nor a .npy, .xlsx or .ulg file")
         while data:
             text = decoder.decode(data)
@@ -92,7 +96,9 @@ class TextRows:
             text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "").replace("\x1a", "")
             *lines, rest = (rest + text).split("\n")
             if len(rest := rest.rstrip("\0")) > _LONGEST_LINE:
-                raise ModekitError(f"{self._request.source}: a line is longer than {_LONGEST_LINE:,} characters")
+                raise ModekitError(
+                    f"{self._request.source}: a line is longer than {_LONGEST_LINE:,} characters"
+                )
             if lines:
                 yield lines, False
             data = self._stream.read1(_BYTES_AT_ONCE)
@@ -124,7 +130,9 @@ def _ends_in_data(head: Sequence[str]) -> bool:
     if not last or not _is_data(last[-1]):
         return len(head) > 200 and sum(map(_is_data, head[-100:])) > 20
     shapes = {tuple(line.count(mark) for mark in ",;\t") for line in last[-2:]}
-    return is_value(re.split(r"[,;\t| ]", last[-1].strip(' "'))[0].strip('"')) or (len(last) > 1 and shapes != {(0, 0, 0)} and len(shapes) == 1)
+    return is_value(re.split(r"[,;\t| ]", last[-1].strip(' "'))[0].strip('"')) or (
+        len(last) > 1 and shapes != {(0, 0, 0)} and len(shapes) == 1
+    )
 
 
 def _separator(head: Sequence[str], request: Request) -> str:
@@ -133,10 +141,14 @@ def _separator(head: Sequence[str], request: Request) -> str:
     usual = [mark for mark in "\t;|," if 2 * sum(mark in line for line in data) > len(data)]
     spaced = 2 * sum(len(line.strip().split(" ")) > 1 or "\t" in line.strip() for line in data) > len(data)
     candidates = [*usual, *[_SPACES] * spaced, _NONE]
-    if usual == [","] and all(re.fullmatch(r"(\s*[-+]?\d+(,\d+)?(e[-+]?\d+)?(\s+|$))+", line[:2000], re.I) for line in data):
+    if usual == [","] and all(
+        re.fullmatch(r"(\s*[-+]?\d+(,\d+)?(e[-+]?\d+)?(\s+|$))+", line[:2000], re.I) for line in data
+    ):
         # These could be decimal commas, and are if the header has none.
         words = [line for line in head if line.strip() and not _is_data(line) and not COMMENT.match(line)]
         if (words and "," not in words[-1]) or (spaced and not words):
             candidates.remove(",")
     bare = [COMMENT.sub("", line, count=1) if COMMENT.match(line) else line for line in head[:500]]
-    return max(candidates, key=lambda mark: max((request.matches(cells_of(line, mark)) for line in bare), default=0))
+    return max(
+        candidates, key=lambda mark: max((request.matches(cells_of(line, mark)) for line in bare), default=0)
+    )

@@ -30,13 +30,20 @@ def label_of(cell: str) -> str:
 
 
 def table_of(
-    blocks: Iterator[Block], request: Request, split: Callable[[str], Row], *, comma_is_usual: bool, live: bool
+    blocks: Iterator[Block],
+    request: Request,
+    split: Callable[[str], Row],
+    *,
+    comma_is_usual: bool,
+    live: bool,
 ) -> Table:
     """A `live` source cannot be corrected and read again, so there a bad cell is missing, with a warning."""
     first = next(blocks, Block(1, []))
     layout = Layout.of(first.rows[:6000], request, split)
     reader = _Reader(request, layout, comma_is_usual, live)
-    rest = dataclasses.replace(first, first_number=first.first_number + layout.start, rows=first.rows[layout.start :])
+    rest = dataclasses.replace(
+        first, first_number=first.first_number + layout.start, rows=first.rows[layout.start :]
+    )
     chunks, time = reader.chunks(itertools.chain([rest], blocks)), reader.time
     return Table(chunks, time and time.header, not time or time.has_unit, _stated_interval(layout))
 
@@ -67,11 +74,18 @@ class _Reader:
             if place is not None
         ]
         self._count = len(places)
-        self.time = header and TimeColumn.find(header, next(iter(layout.under_header), []), layout.sample, [*places, self._label]) or None
+        self.time = (
+            header
+            and TimeColumn.find(
+                header, next(iter(layout.under_header), []), layout.sample, [*places, self._label]
+            )
+        ) or None
         self._needed = 1 + max(place for place in (0, *places, self._label) if place is not None)
         named = [j for j in range(layout.width) if not header or (j < len(header) and header[j].strip())]
         self._empty_is_sample = set(named) <= set(places)
-        self._repeats = [list(map(folded, row[: used_width(row)])) for row in (header or [], *layout.under_header)]
+        self._repeats = [
+            list(map(folded, row[: used_width(row)])) for row in (header or [], *layout.under_header)
+        ]
         self._empty_rows = self._blank_lines = 0
         self._noted: dict[str, list[int]] = {}
 
@@ -84,7 +98,9 @@ class _Reader:
         if not total:
             raise ModekitError(f"{self._source}: it has no rows of data")
         if self._empty_rows:
-            warnings.warn(f"{self._source}: the {self._empty_rows} empty rows at the end are left out", stacklevel=2)
+            warnings.warn(
+                f"{self._source}: the {self._empty_rows} empty rows at the end are left out", stacklevel=2
+            )
         for note, (first, count) in self._noted.items():
             if not self._live or count > 1:
                 others = f" and {count - 1:,} more" if count > 1 else ""
@@ -118,7 +134,7 @@ class _Reader:
             last = block.unfinished and row is block.rows[-1]
             if (numbers := self._numbers(number, row, last)) is None:
                 continue
-            if self._empty_rows:
+            if self._empty_rows and self._layout.width > 1:
                 self._note(number - 1, "a row of empty cells counts as a missing sample")
             if self._blank_lines:
                 self._note(number - 1, "a blank line is left out; write NaN for a missing sample")

@@ -23,7 +23,18 @@ _UNITS = {
     **dict.fromkeys(("min", "minutes"), 60.0),
     **dict.fromkeys(("h", "hours"), 3600.0),
 }
-_SURE_NAMES = ("time", "timestamp", "datetime", "date time", "time stamp", "elapsed time", "x value", "zeit", "temps", "tiempo")
+_SURE_NAMES = (
+    "time",
+    "timestamp",
+    "datetime",
+    "date time",
+    "time stamp",
+    "elapsed time",
+    "x value",
+    "zeit",
+    "temps",
+    "tiempo",
+)
 _LIKELY_NAMES = ("t", "elapsed", "date", "datum", "millis", "micros", "seconds", "second")
 _STEPS_PER_OCTAVE = 256
 _GAP = 1.75
@@ -46,7 +57,11 @@ class TimeColumn:
 
     @classmethod
     def find(
-        cls, header: Sequence[str], units: Sequence[str], sample: Sequence[Sequence[str]], taken: Collection[int | None]
+        cls,
+        header: Sequence[str],
+        units: Sequence[str],
+        sample: Sequence[Sequence[str]],
+        taken: Collection[int | None],
     ) -> "TimeColumn | None":
         """A column with a time's name and, if the name could mean something else, rising values."""
         found = []
@@ -57,7 +72,12 @@ class TimeColumn:
             if index in taken or stem not in _SURE_NAMES + _LIKELY_NAMES:
                 continue
             unit = unit or _UNITS.get(folded(units[index]).strip("()[] ") if index < len(units) else "")
-            column = cls(index, name, 1.0 if stem == "x value" else unit, [row[index] for row in sample if index < len(row)])
+            column = cls(
+                index,
+                name,
+                1.0 if stem == "x value" else unit,
+                [row[index] for row in sample if index < len(row)],
+            )
             steps = np.diff(column.seconds([row[index] for row in sample if index < len(row)]))
             if stem in _SURE_NAMES or (len(steps) and np.mean(steps > 0) > 0.9):
                 found.append((stem not in _SURE_NAMES, index, column))
@@ -71,7 +91,9 @@ class TimeColumn:
         """NaN where a cell is no time."""
         if not self.dated:
             numbers = self._numbers.all(cells)
-            return (np.array([self._number(cell) for cell in cells]) if numbers is None else numbers) * (self._unit or 1)
+            return (np.array([self._number(cell) for cell in cells]) if numbers is None else numbers) * (
+                self._unit or 1
+            )
         if cells and re.match(r"\d{4}-\d\d-\d\d", cells[0]):
             with contextlib.suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
                 moments = np.array(cells, dtype="datetime64[us]")
@@ -107,7 +129,7 @@ class Clock:
     """Gathers the steps of a time column in bounded memory."""
 
     def __init__(self) -> None:
-        self._last = np.zeros(0)
+        self._last: Floats = np.zeros(0)
         self._counts, self._sums = Counter[int](), Counter[Any]()
         self._standing = self._backward = 0
 
@@ -118,13 +140,17 @@ class Clock:
         self._standing += int(np.count_nonzero(steps == 0))
         self._backward += int(np.count_nonzero(steps < 0))
         steps = steps[(steps > 0) & (steps < np.inf)]
-        bins, which, counts = np.unique(np.round(np.log2(steps) * _STEPS_PER_OCTAVE), return_inverse=True, return_counts=True)
+        bins, which, counts = np.unique(
+            np.round(np.log2(steps) * _STEPS_PER_OCTAVE), return_inverse=True, return_counts=True
+        )
         self._counts.update(dict(zip(map(int, bins), counts.tolist(), strict=True)))
         self._sums.update(dict(zip(map(int, bins), np.bincount(which, steps).tolist(), strict=True)))
 
     def _usual_bins(self) -> list[int]:
         bins = sorted(self._counts)
-        middle = bins[int(np.searchsorted(np.cumsum([self._counts[b] for b in bins]), self._counts.total() / 2))]
+        middle = bins[
+            int(np.searchsorted(np.cumsum([self._counts[b] for b in bins]), self._counts.total() / 2))
+        ]
         # Stamps that are rounded to about the interval differ by one tick or two.
         doubled = sum(self._counts[b] for b in bins if abs(b - middle - _STEPS_PER_OCTAVE) < 8)
         reach = 2.1 if doubled > 0.2 * self._counts.total() else _GAP
@@ -136,16 +162,22 @@ class Clock:
         if not self._counts:
             return None
         usual = self._usual_bins()
-        return float(sum(self._sums[b] for b in usual) / (sum(self._counts[b] for b in usual) + self._standing))
+        return float(
+            sum(self._sums[b] for b in usual) / (sum(self._counts[b] for b in usual) + self._standing)
+        )
 
     def complaints(self, dt: float | None, has_unit: bool) -> list[str]:
         found = [f"goes backwards {counted(self._backward, 'time')}"] if self._backward else []
         if (interval := self.interval) is None:
             return found
-        if dt and not any(abs(interval / scale / dt - 1) < 0.05 for scale in ((1,) if has_unit else (1, 1e3, 1e6, 1e9))):
+        if dt and not any(
+            abs(interval / scale / dt - 1) < 0.05 for scale in ((1,) if has_unit else (1, 1e3, 1e6, 1e9))
+        ):
             found.append(f"steps by {duration(interval)}, but the model's dt is {duration(dt)}")
         if gaps := set(self._counts) - set(self._usual_bins()):
             longest = self._sums[max(gaps)] / self._counts[max(gaps)] / interval
             count = counted(sum(self._counts[b] for b in gaps), "gap")
-            found.append(f"has {count}, the longest of {longest:.3g} steps; each row still counts as one step")
+            found.append(
+                f"has {count}, the longest of {longest:.3g} steps; each row still counts as one step"
+            )
         return found

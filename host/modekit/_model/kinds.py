@@ -18,6 +18,7 @@ _DIFFUSION_KINDS = ("nodes", "wiener-series", "equivalent-kalman")
 _TELEGRAPH_KINDS = ("moments", "moments-euler", "equivalent-kalman")
 _WITHOUT_HISTORY = ("kalman", "moments-euler", *_DIFFUSION_KINDS)
 _WITHOUT_KERNEL = ("wonham", "pf", "moments-euler", "nodes", "wiener-series")
+MAX_MEMORY = 256 << 20
 UNGUARDED_KINDS = ("pf", "upf", "moments-euler", "wiener-series")
 
 
@@ -86,6 +87,7 @@ def choose(spec: Spec, overrides: Mapping[str, Any], *, quiet: bool = False) -> 
             notes.append("a steady filter runs unguarded: its fixed gain cannot widen for a restart")
         settings |= {"guard": False, "form": "covariance"}
     options = Options(**settings)
+    _check_size(spec, options)
     if kind == "nodes":
         needed = Pearson.of(spec).nodes_needed()
         options = dataclasses.replace(options, nodes=options.nodes or min(needed, MAX_NODES))
@@ -96,6 +98,22 @@ def choose(spec: Spec, overrides: Mapping[str, Any], *, quiet: bool = False) -> 
     for note in notes if not quiet else ():
         warnings.warn(f"{spec.source}: {note}", stacklevel=3)
     return options
+
+
+def _check_size(spec: Spec, options: Options) -> None:
+    """By a rough count, so that nothing is generated for a filter that no memory holds."""
+    modes, states = len(spec.mode_names), len(spec.states)
+    branching = options.kind in ("la-urbpf", "fearnhead-clifford")
+    hypotheses = options.particles if options.sampled else modes
+    hypotheses *= int((spec.transition > 0).sum(axis=1).max()) if branching else 1
+    hypotheses = max(hypotheses, int((spec.transition > 0).sum()) * options.sampled)
+    numbers = 4 + states * (states + 3) // 2 + (options.lag + options.smooth_start) * modes
+    size = 2 * hypotheses * numbers * (8 if options.precision == "float64" else 4)
+    if size > MAX_MEMORY:
+        raise ModekitError(
+            f"{spec.source}: this filter would need about {size >> 20:,} MB, and the limit is {MAX_MEMORY >> 20} MB; "
+            "use fewer particles or a shorter lag"
+        )
 
 
 def unused_options(kind: str) -> list[str]:

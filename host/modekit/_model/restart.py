@@ -29,8 +29,14 @@ class Widening:
 
     floor: Floats  # the initial variances
     unit: Floats  # the variance that one reading leaves in a state that a sensor reads, else 0
-    seen: Flags  # whether the state ever shows in a reading; if not, its stretch is 1
-    free: Flags  # whether the stretch grows with the rejected sample's misfit
+    seen: Flags  # whether the state ever shows in a reading
+    free: Flags  # whether the stretch is the rejected sample's misfit; otherwise it is 1
+
+    @property
+    def reset(self) -> Flags:
+        """These go back to their initial mean, unstretched. They are read only through nonlinear formulas and
+        decay by themselves, so bad readings may have pulled them far, and little is lost."""
+        return self.seen & ~self.free
 
 
 def widening(spec: Spec) -> Widening:

@@ -27,7 +27,9 @@ class Reference:
         self._options = options
         self._guard = spec.guard if spec.guard and options.guard else Guard()
         self._ceiling = CEILING[options.precision]
-        self._gates = [self._ceiling, *gate_limits(self._guard.gate, len(spec.sensors))] if options.guard else []
+        self._gates = (
+            [self._ceiling, *gate_limits(self._guard.gate, len(spec.sensors))] if options.guard else []
+        )
         self.reset(seed)
 
     def reset(self, seed: int = 0) -> None:
@@ -58,7 +60,9 @@ class Reference:
                 if (np.abs(known) <= largest).all():
                     outcome = self._step(Sample(readings, np.abs(readings) <= largest, known))
                 result.status[row], result.loglik[row], result.misfit[row] = outcome
-                probabilities, result.state[row], result.variance[row], history = self._bank.estimate(self._cloud)
+                probabilities, result.state[row], result.variance[row], history = self._bank.estimate(
+                    self._cloud
+                )
                 result.probabilities[row] = history[lag - 1] if lag else probabilities
                 if self._options.smooth_start:
                     result.start[row] = history[lag]
@@ -74,7 +78,9 @@ class Reference:
             self._bank = _bank_for(self._tuned, self._options, self._random)
 
     def _step(self, sample: Sample) -> tuple[Status, float, float]:
-        status = Status.OK if sample.present.all() else Status.PARTIAL if sample.present.any() else Status.MISSING
+        status = (
+            Status.OK if sample.present.all() else Status.PARTIAL if sample.present.any() else Status.MISSING
+        )
         if self._guard.frozen:
             sample, status = self._without_frozen(sample, status)
         step = self._bank.step(self._cloud, sample)
@@ -145,7 +151,9 @@ class Reference:
         if guard.restart_covariance:
             return wrapped(mean, spec.state_angles), matrix_value(guard.restart_covariance, values)
         rule = widening(spec)
-        stretch = np.where(rule.free, np.clip(misfit, LEAST_STRETCH, self._ceiling), np.where(rule.seen, LEAST_STRETCH, 1))
+        if not guard.restart_mean:
+            mean = estimate = np.where(rule.reset, vector_value(spec.initial_mean, values), estimate)
+        stretch = np.where(rule.free, np.clip(misfit, LEAST_STRETCH, self._ceiling), 1)
         widened = rule.floor + stretch * (variance + rule.unit) + (mean - estimate) ** 2
         widest = np.where(spec.state_angles, WIDEST_ANGLE_VARIANCE, self._ceiling)
         return wrapped(mean, spec.state_angles), np.diag(np.minimum(widened, widest))
@@ -154,8 +162,12 @@ class Reference:
 def _bank_for(spec: Spec, options: Options, random: Pcg32) -> Bank:
     kind, largest = options.kind, float(np.finfo(options.precision).max)
     if spec.diffusion:
-        make = {"nodes": diffusion.Nodes, "wiener-series": diffusion.WienerSeries}.get(kind, diffusion.linear_filter)
-        return make(Pearson.of(spec), options, largest)  # type: ignore[no-any-return, operator]
+        law = Pearson.of(spec)
+        if kind == "equivalent-kalman":
+            return diffusion.linear_filter(law, options, largest)
+        if kind == "nodes":
+            return diffusion.Nodes(law, options, largest)
+        return diffusion.WienerSeries(law, options, largest)
     dynamics = Dynamics.of(spec, spec.values, unscented=options.kernel == "unscented")
     kernel, shares = Kernel(dynamics, largest), vector_value(spec.initial_modes, spec.values)
     if kind in ("pf", "upf"):
@@ -163,7 +175,9 @@ def _bank_for(spec: Spec, options: Options, random: Pcg32) -> Bank:
     if kind == "fearnhead-clifford":
         return sampled.FearnheadClifford(kernel, options, shares, random)
     if options.sampled:
-        return (sampled.LookAhead if kind in LOOK_AHEAD_KINDS else sampled.Particles)(kernel, options, shares, random)
+        return (sampled.LookAhead if kind in LOOK_AHEAD_KINDS else sampled.Particles)(
+            kernel, options, shares, random
+        )
     if kind == "equivalent-kalman":
         return telegraph.EquivalentKalman(kernel, dataclasses.replace(options, kind="kalman"), shares)
     if kind == "moments-euler":

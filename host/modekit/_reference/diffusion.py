@@ -72,7 +72,11 @@ class WienerSeries:
                 after[power:] += coefficient * carried[:-power]
         growth = np.log(after[:, 0].sum() / cloud[:, 0].sum())
         loglik = growth - (reading**2 / law.noise + np.log(law.noise * law.scale**2) + LOG_TWO_PI) / 2
-        return Step(after, loglik, misfit) if abs(loglik) + misfit + np.abs(after).sum() < self._largest else None
+        return (
+            Step(after, loglik, misfit)
+            if abs(loglik) + misfit + np.abs(after).sum() < self._largest
+            else None
+        )
 
     def probe(self, mean: Floats, covariance: Floats, sample: Sample, turn: int | None) -> float:
         step = self.step(self.start(mean, covariance, None), sample)
@@ -80,7 +84,11 @@ class WienerSeries:
 
     def estimate(self, cloud: Floats) -> Estimate:
         law, (mean, variance) = self._law, self._moments(cloud)
-        return Estimate(_CERTAIN, np.array([law.offset + law.scale * (law.mean + mean)]), np.array([variance * law.scale**2]))
+        return Estimate(
+            _CERTAIN,
+            np.array([law.offset + law.scale * (law.mean + mean)]),
+            np.array([variance * law.scale**2]),
+        )
 
     def _moments(self, cloud: Floats) -> tuple[float, float]:
         """About the stationary mean, in standard units."""

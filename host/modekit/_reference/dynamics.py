@@ -35,7 +35,9 @@ def root_of(covariances: Floats) -> Floats:
 class Formula(Protocol):
     def values(self, points: Floats, modes: Integers, inputs: Floats) -> Floats: ...
 
-    def image(self, means: Floats, roots: Floats, modes: Integers, inputs: Floats) -> tuple[Floats, Floats, Floats]:
+    def image(
+        self, means: Floats, roots: Floats, modes: Integers, inputs: Floats
+    ) -> tuple[Floats, Floats, Floats]:
         """The mean of the value, with matching columns of deviations of the value and of the state.
 
         The products of those columns sum to the covariances.
@@ -50,7 +52,9 @@ class Affine:
     def values(self, points: Floats, modes: Integers, inputs: Floats) -> Floats:
         return (self.slopes[modes] @ points[..., None])[..., 0] + self.offsets[modes]
 
-    def image(self, means: Floats, roots: Floats, modes: Integers, inputs: Floats) -> tuple[Floats, Floats, Floats]:
+    def image(
+        self, means: Floats, roots: Floats, modes: Integers, inputs: Floats
+    ) -> tuple[Floats, Floats, Floats]:
         return self.values(means, modes, inputs), self.slopes[modes] @ roots, roots
 
 
@@ -70,9 +74,14 @@ class Written:
             values[modes == mode] = self._evaluate(points[modes == mode], mode, inputs)
         return values
 
-    def image(self, means: Floats, roots: Floats, modes: Integers, inputs: Floats) -> tuple[Floats, Floats, Floats]:
+    def image(
+        self, means: Floats, roots: Floats, modes: Integers, inputs: Floats
+    ) -> tuple[Floats, Floats, Floats]:
         count, size = means.shape
-        values, deviations = np.empty((count, len(self._jumps))), np.empty((count, len(self._jumps), 2 * size))
+        values, deviations = (
+            np.empty((count, len(self._jumps))),
+            np.empty((count, len(self._jumps), 2 * size)),
+        )
         spreads = np.concatenate([roots, -roots], axis=2) / np.sqrt(2)
         for mode in set(modes.tolist()):
             own = modes == mode
@@ -158,13 +167,17 @@ class Dynamics:
             return written.affine() if all(written.linear) and not spec.inputs else written
 
         def noises(key: str) -> Floats:
-            return np.array([matrix_value(getattr(mode, key), assign(mode.parameters, values)) for mode in spec.modes])
+            return np.array(
+                [matrix_value(getattr(mode, key), assign(mode.parameters, values)) for mode in spec.modes]
+            )
 
         parts = formula("next"), formula("reads"), noises("process_noise"), noises("sensor_noise")
         return cls(spec.transition, *parts, spec.state_angles, spec.sensor_angles)
 
     @classmethod
-    def linear(cls, transition: Floats, moves: Affine, reads: Affine, process: Floats, noise: float) -> "Dynamics":
+    def linear(
+        cls, transition: Floats, moves: Affine, reads: Affine, process: Floats, noise: float
+    ) -> "Dynamics":
         """With one sensor, no angles, and the same noises in every mode."""
         count, flags = len(transition), np.zeros(len(process), dtype=bool)
         process, sensor = np.tile(process, (count, 1, 1)), np.full((count, 1, 1), noise)

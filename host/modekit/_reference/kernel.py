@@ -46,8 +46,12 @@ class Kernel:
 
     def predict(self, parents: Gaussians, modes: Integers, sample: Sample) -> Gaussians:
         dynamics = self.dynamics
-        means, deviations, _ = dynamics.moves.image(parents.means, root_of(parents.covariances), modes, sample.inputs)
-        return Gaussians(wrapped(means, dynamics.state_angles), deviations @ deviations.mT + dynamics.process_noise[modes])
+        means, deviations, _ = dynamics.moves.image(
+            parents.means, root_of(parents.covariances), modes, sample.inputs
+        )
+        return Gaussians(
+            wrapped(means, dynamics.state_angles), deviations @ deviations.mT + dynamics.process_noise[modes]
+        )
 
     def update(self, priors: Gaussians, modes: Integers, sample: Sample) -> Children:
         dynamics, present = self.dynamics, sample.present
@@ -55,12 +59,16 @@ class Kernel:
         seen = int(present.sum())
         if not seen:
             return Children(priors, np.zeros(count), np.zeros(count))
-        expected, deviations, spreads = dynamics.reads.image(priors.means, root_of(priors.covariances), modes, sample.inputs)
+        expected, deviations, spreads = dynamics.reads.image(
+            priors.means, root_of(priors.covariances), modes, sample.inputs
+        )
         residuals = wrapped(sample.readings - expected, dynamics.sensor_angles)[:, present]
         sources = np.zeros((count, seen + size, spreads.shape[2] + seen))
         sources[:, :seen, :-seen], sources[:, seen:, :-seen] = deviations[:, present], spreads
-        sources[:, :seen, -seen:] = np.linalg.cholesky(dynamics.sensor_noise[modes][:, present][:, :, present])
-        joint = np.linalg.qr(sources.mT, mode="r").mT
+        sources[:, :seen, -seen:] = np.linalg.cholesky(
+            dynamics.sensor_noise[modes][:, present][:, :, present]
+        )
+        joint = np.asarray(np.linalg.qr(sources.mT, mode="r")).mT
         white, loglik, misfit = _whitened(residuals, joint[:, :seen, :seen])
         means = priors.means + (joint[:, seen:, :seen] @ white[..., None])[..., 0]
         roots = joint[:, seen:, seen:]

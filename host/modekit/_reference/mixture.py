@@ -61,7 +61,14 @@ class Mixture:
         histories[:] = self.estimate(past).history if past else (modes[:, None] == self.all_modes)[:, None]
         log_weights = np.log(weights / weights.sum())
         alive = np.flatnonzero(weights)
-        return Cloud(modes, log_weights, self.kernel.begin(mean, covariance, len(modes)), histories, alive, log_weights[alive])
+        return Cloud(
+            modes,
+            log_weights,
+            self.kernel.begin(mean, covariance, len(modes)),
+            histories,
+            alive,
+            log_weights[alive],
+        )
 
     def first_hypotheses(self, anew: bool) -> tuple[Integers, Floats]:
         return self.all_modes, np.ones(len(self.all_modes)) if anew else self.initial_shares
@@ -79,7 +86,9 @@ class Mixture:
         whole = merged(shares[None], Gaussians(means, covariances), self.kernel.dynamics.state_angles)
         probabilities = np.bincount(cloud.modes, shares, len(self.all_modes))
         history = np.einsum("i,ijk->jk", shares, cloud.histories)
-        return Estimate(probabilities, whole.means[0], np.diag(whole.covariances[0]), history)
+        return Estimate(
+            probabilities / probabilities.sum(), whole.means[0], np.diag(whole.covariances[0]), history
+        )
 
     def aged_histories(self, cloud: Cloud) -> Floats:
         """What each hypothesis hands to its children."""
@@ -88,7 +97,9 @@ class Mixture:
             aged[:, 0], aged[:, 1:lag] = cloud.modes[:, None] == self.all_modes, cloud.histories[:, : lag - 1]
         return aged
 
-    def finish(self, modes: Integers, log_priors: Floats, children: Children, histories: Floats) -> Step | None:
+    def finish(
+        self, modes: Integers, log_priors: Floats, children: Children, histories: Floats
+    ) -> Step | None:
         log_weights = log_priors + children.logliks
         loglik = float(normalised(log_weights)[0])
         if loglik == -np.inf:
@@ -120,7 +131,9 @@ class Interacting(Mixture):
     def _pooled_logliks(self, parents: Gaussians, sample: Sample) -> Floats:
         means, covariances = self.kernel.predict(parents, self.all_modes, sample)
         variance = (covariances + self.kernel.dynamics.sensor_noise).mean()
-        logliks: Floats = -((sample.readings[0] - means[:, 0]) ** 2 / variance + np.log(variance) + LOG_TWO_PI) / 2
+        logliks: Floats = (
+            -((sample.readings[0] - means[:, 0]) ** 2 / variance + np.log(variance) + LOG_TWO_PI) / 2
+        )
         return logliks
 
 
@@ -129,12 +142,16 @@ class Gpb2(Mixture):
         log_flows = cloud.log_weights[:, None] + self.log_transition
         parents, modes = np.nonzero(log_flows > -np.inf)
         children = self.kernel.advance(cloud.gaussians.at(parents), modes, sample)
-        log_weights = np.where(self.all_modes[:, None] == modes, log_flows[parents, modes] + children.logliks, -np.inf)
+        log_weights = np.where(
+            self.all_modes[:, None] == modes, log_flows[parents, modes] + children.logliks, -np.inf
+        )
         logliks, shares = normalised(log_weights)
         gaussians = merged(shares, children.gaussians, self.kernel.dynamics.state_angles)
         histories = np.einsum("ij,jkl->ikl", shares, self.aged_histories(cloud)[parents])
         misfits = np.full(len(logliks), children.misfits.min())
-        return self.finish(self.all_modes, np.zeros(len(logliks)), Children(gaussians, logliks, misfits), histories)
+        return self.finish(
+            self.all_modes, np.zeros(len(logliks)), Children(gaussians, logliks, misfits), histories
+        )
 
 
 class Steady(Interacting):

@@ -20,7 +20,7 @@ def pick(weights: Floats, draws: Floats) -> Integers:
 
 def systematic(weights: Floats, count: int, draw: float) -> Integers:
     sums = weights.cumsum()
-    return np.searchsorted(sums, (np.arange(count) + draw) / count * sums[-1])
+    return np.asarray(np.searchsorted(sums, (np.arange(count) + draw) / count * sums[-1]))
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,17 @@ class PointKernel(Kernel):
 
     def advance_by(self, parents: Gaussians, modes: Integers, sample: Sample, draws: Floats) -> Children:
         dynamics, present = self.dynamics, sample.present
-        moved = Gaussians(dynamics.moves.values(parents.means, modes, sample.inputs), dynamics.process_noise[modes])
+        moved = Gaussians(
+            dynamics.moves.values(parents.means, modes, sample.inputs), dynamics.process_noise[modes]
+        )
         proposal = super().advance(parents, modes, sample).gaussians if self.proposes else moved
         points = self._scattered(proposal, draws)
-        residuals = wrapped(sample.readings - dynamics.reads.values(points, modes, sample.inputs), dynamics.sensor_angles)
-        logliks, misfits = density(residuals[:, present], dynamics.sensor_noise[modes][:, present][:, :, present])
+        residuals = wrapped(
+            sample.readings - dynamics.reads.values(points, modes, sample.inputs), dynamics.sensor_angles
+        )
+        logliks, misfits = density(
+            residuals[:, present], dynamics.sensor_noise[modes][:, present][:, :, present]
+        )
         if self.proposes:
             logliks += density(wrapped(points - moved.means, dynamics.state_angles), moved.covariances)[0]
             offsets = (root_of(proposal.covariances) @ normals(draws)[..., None])[..., 0]
@@ -66,7 +72,9 @@ class Sampled(Mixture):
     def first_hypotheses(self, anew: bool) -> tuple[Integers, Floats]:
         particles = np.arange(self.count)
         sums = self.initial_shares.cumsum() / self.initial_shares.sum()
-        modes = particles % len(self.all_modes) if anew else np.searchsorted(sums * self.count, particles + 0.49)
+        modes = (
+            particles % len(self.all_modes) if anew else np.searchsorted(sums * self.count, particles + 0.49)
+        )
         return modes, np.ones(self.count)
 
 
@@ -83,7 +91,9 @@ class Particles(Sampled):
         log_priors = np.full(self.count, -np.log(self.count))
         step = self.finish(modes, log_priors, children, self.aged_histories(cloud)[cloud.survivors])
         if step:
-            step.cloud.survivors = systematic(np.exp(step.cloud.log_weights), self.count, self.random.uniforms(1)[0])
+            step.cloud.survivors = systematic(
+                np.exp(step.cloud.log_weights), self.count, self.random.uniforms(1)[0]
+            )
         return step
 
 
@@ -97,7 +107,9 @@ class LookAhead(Sampled):
             parents = parents[(origins == self.all_modes[:, None]).argmax(axis=1)[origins]]
         chances = self.transition[origins]
         if kind == "min-prior-la-urbpf":
-            chances = np.where(chances >= np.minimum(0.1 * (1 - 1e-6), chances.max(axis=1))[:, None], chances, 0)
+            chances = np.where(
+                chances >= np.minimum(0.1 * (1 - 1e-6), chances.max(axis=1))[:, None], chances, 0
+            )
         owners, modes = np.nonzero(chances)
         children = self.kernel.advance(cloud.gaussians.at(parents[owners]), modes, sample)
         log_priors = np.log(chances[owners, modes] / self.count)
@@ -110,9 +122,14 @@ class LookAhead(Sampled):
         step = self.finish(modes, log_priors, children, self.aged_histories(cloud)[parents[owners]])
         if step:
             shares, places = np.zeros(chances.shape), np.zeros(chances.shape, dtype=int)
-            shares[owners, modes], places[owners, modes] = np.exp(step.cloud.log_weights), np.arange(len(modes))
+            shares[owners, modes], places[owners, modes] = (
+                np.exp(step.cloud.log_weights),
+                np.arange(len(modes)),
+            )
             ancestors = systematic(shares.sum(axis=1), self.count, self.random.uniforms(1)[0])
-            step.cloud.survivors = places[ancestors, pick(shares[ancestors], self.random.uniforms(self.count))]
+            step.cloud.survivors = places[
+                ancestors, pick(shares[ancestors], self.random.uniforms(self.count))
+            ]
         return step
 
 
@@ -142,4 +159,6 @@ class FearnheadClifford(Sampled):
             heavy += 1
         places = self.count - heavy
         drawn = ranking[heavy + systematic(normalised(ranked[heavy:])[1], places, draw)]
-        return np.append(ranking[:heavy], drawn), np.append(ranked[:heavy], [tails[heavy] - np.log(places)] * places)
+        return np.append(ranking[:heavy], drawn), np.append(
+            ranked[:heavy], [tails[heavy] - np.log(places)] * places
+        )

@@ -20,7 +20,9 @@ class Telegraph(NamedTuple):
     @classmethod
     def of(cls, dynamics: Dynamics) -> "Telegraph":
         drifts = dynamics.moves.values(np.zeros((2, 1)), np.arange(2), np.zeros(0))[:, 0]
-        return cls(drifts, dynamics.transition[0, 1], dynamics.process_noise[0, 0, 0], dynamics.sensor_noise[0, 0, 0])
+        return cls(
+            drifts, dynamics.transition[0, 1], dynamics.process_noise[0, 0, 0], dynamics.sensor_noise[0, 0, 0]
+        )
 
 
 class EquivalentKalman:
@@ -29,9 +31,13 @@ class EquivalentKalman:
     def __init__(self, kernel: Kernel, options: Options, initial_shares: Floats) -> None:
         drifts, flip, process_noise, sensor_noise = Telegraph.of(kernel.dynamics)
         kept = 1 - 2 * flip
-        moves = Affine(np.array([[[1, (drifts[0] - drifts[1]) / 2], [0, kept]]]), np.array([[drifts.mean(), 0]]))
+        moves = Affine(
+            np.array([[[1, (drifts[0] - drifts[1]) / 2], [0, kept]]]), np.array([[drifts.mean(), 0]])
+        )
         reads = Affine(np.array([[[1.0, 0]]]), np.zeros((1, 1)))
-        dynamics = Dynamics.linear(np.ones((1, 1)), moves, reads, np.diag([process_noise, 1 - kept**2]), sensor_noise)
+        dynamics = Dynamics.linear(
+            np.ones((1, 1)), moves, reads, np.diag([process_noise, 1 - kept**2]), sensor_noise
+        )
         self._inner = Interacting(Kernel(dynamics, kernel.largest), options, np.ones(1))
         self._first_sign = initial_shares[0] - initial_shares[1]
         self.step = self._inner.step

@@ -38,7 +38,9 @@ class Envelope:
         for (store, fold, empty), arrays in zip(self._stores(), parts, strict=True):
             for name, array in arrays.items():
                 kept = store.setdefault(name, np.full((_MOST_BUCKETS, array.shape[1]), empty))
-                kept[buckets[starts]] = fold(kept[buckets[starts]], fold.reduceat(array.astype(float), starts))
+                kept[buckets[starts]] = fold(
+                    kept[buckets[starts]], fold.reduceat(array.astype(float), starts)
+                )
         self.samples += len(rows)
 
     @property

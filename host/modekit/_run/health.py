@@ -32,7 +32,7 @@ class Health:
         self._motion = None if spec.diffusion else Motion(spec)
         self._misfit, self._judged = 0.0, 0
         self._products, self._pairs = (np.zeros((LAGS + 1, len(spec.sensors))) for _ in range(2))
-        self._first_inputs = np.zeros((0, len(spec.inputs)))
+        self._first_inputs: Floats = np.zeros((0, len(spec.inputs)))
 
     def add(self, rows: Rows) -> None:
         """Give long stretches: pairs of samples from two calls are not counted."""
@@ -57,7 +57,7 @@ class Health:
         if self._motion is None:
             law = Pearson.of(spec)
             mean = law.offset + law.scale * law.mean
-            return rows.samples[1:] - (mean + law.decay(1) * (states - mean))
+            return np.asarray(rows.samples[1:] - (mean + law.decay(1) * (states - mean)))
         total = np.zeros_like(rows.samples[1:])
         for mode, chances in enumerate((rows.prompt[:-1] @ spec.transition).T):
             gaps = rows.samples[1:] - self._motion.forecast(mode, states, rows.inputs[1:])
@@ -90,9 +90,15 @@ class Health:
             if self._pairs[1:, index].max() < _LEAST_SAMPLES:
                 found.append((None, f"{name}: too few readings to tell whether its innovations are white."))
             elif abs(value) <= limits[worst, index]:
-                found.append((True, f"{name}: the innovations are white (correlation at most {abs(value):.2f})."))
+                found.append(
+                    (True, f"{name}: the innovations are white (correlation at most {abs(value):.2f}).")
+                )
             else:
-                cause = "a drift, a bias or slow noise" if value > 0 else "an oscillation, or overstates how fast it moves"
+                cause = (
+                    "a drift, a bias or slow noise"
+                    if value > 0
+                    else "an oscillation, or overstates how fast it moves"
+                )
                 found.append(
                     (
                         False,
@@ -105,7 +111,10 @@ class Health:
     def _size_finding(self) -> tuple[bool | None, str]:
         ratio = self.size_ratio()
         if ratio is None:
-            return None, "The size of the innovations cannot be judged: too few samples, or the model cannot be simulated."
+            return (
+                None,
+                "The size of the innovations cannot be judged: too few samples, or the model cannot be simulated.",
+            )
         opening = f"The innovations are {ratio:.2f} times as large as the model expects"
         if abs(math.log(max(ratio, 1e-9))) <= math.log(_NOTABLE_RATIO) + 2 / math.sqrt(self._judged):
             return True, f"{opening}, so its noises are about right."
@@ -116,4 +125,4 @@ class Health:
 
 def _capped_misfits(result: Result, samples: Floats) -> Floats:
     readings = np.isfinite(samples).sum(axis=1)
-    return np.minimum(result.misfit[readings > 0] / readings[readings > 0], _CAP)
+    return np.asarray(np.minimum(result.misfit[readings > 0] / readings[readings > 0], _CAP))

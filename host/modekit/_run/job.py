@@ -1,14 +1,12 @@
 """The whole of `modekit run`: one pass over the log feeds every output."""
 
-import contextlib
 import dataclasses
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
 from modekit._logs import Log
-from modekit._logs.chunk import Chunk
 from modekit._model.options import Options
 from modekit._model.pearson import Pearson
 from modekit._model.spec import Spec
@@ -36,14 +34,14 @@ def run_log(
     report: Path | None = None,
     seed: int = 0,
     slow: bool = False,
-    until_interrupted: bool = False,
     advance: Callable[[float | None], None] = lambda done: None,
 ) -> Summary:
-    """With `until_interrupted`, Ctrl-C is the end of the log, as it is for a serial port."""
     summary, envelope = Summary(spec, options, log.name), Envelope(spec)
     writer = ResultWriter(table, spec, options, log.time_header) if table else None
     health = Health(spec, options) if report else None
-    prompt = open_target(spec, dataclasses.replace(options, lag=0), seed=seed) if report and options.lag else None
+    prompt = (
+        open_target(spec, dataclasses.replace(options, lag=0), seed=seed) if report and options.lag else None
+    )
     undrawn: list[Rows] = []
 
     def draw() -> None:
@@ -53,8 +51,7 @@ def run_log(
             health.add(rows)
         undrawn.clear()
 
-    chunks = _until_interrupted(log) if until_interrupted else log
-    for rows in filtered(spec, runner, chunks, lag=options.lag, slow=slow, prompt=prompt):
+    for rows in filtered(spec, runner, log, lag=options.lag, slow=slow, prompt=prompt):
         if writer:
             writer.add(rows)
         summary.add(rows)
@@ -63,8 +60,6 @@ def run_log(
             if rows.first_step + len(rows) - undrawn[0].first_step >= _LEAST_ROWS_TO_DRAW:
                 draw()
         advance(rows.progress)
-    if not summary.samples:
-        raise KeyboardInterrupt
     if undrawn:
         draw()
     if options.kind == "wiener-series" and summary.samples > (horizon := Pearson.of(spec).series_horizon()):
@@ -78,8 +73,3 @@ def run_log(
     if report and health:
         write_report(report, summary, envelope, health)
     return summary
-
-
-def _until_interrupted(log: Log) -> Iterator[Chunk]:
-    with contextlib.suppress(KeyboardInterrupt):
-        yield from log

@@ -24,8 +24,14 @@ class ResultWriter:
 
     def add(self, rows: Rows) -> None:
         result = rows.result
-        columns: list[Any] = [rows.first_step + np.arange(len(rows)), self._modes[result.mode], *result.probabilities.T]
-        columns += [column for pair in zip(result.state.T, np.sqrt(result.variance).T, strict=True) for column in pair]
+        columns: list[Any] = [
+            rows.first_step + np.arange(len(rows)),
+            self._modes[result.mode],
+            *result.probabilities.T,
+        ]
+        columns += [
+            column for pair in zip(result.state.T, np.sqrt(result.variance).T, strict=True) for column in pair
+        ]
         columns += [result.loglik, self._statuses[result.status]]
         columns += [] if rows.times is None else [number_or_text_cells(rows.times.tolist())]
         self._writer.write([*columns, *result.start.T])

@@ -14,10 +14,16 @@ from modekit._wording import printable
 
 _MOST_PANELS = 8  # of sensors, and of states
 _MOST_LANES = 32
-_MARKS = {Status.REJECTED: ("x", "#d55e00"), Status.RESTARTED: ("v", "#000000"), Status.FAULT: ("s", "#cc0000")}
+_MARKS = {
+    Status.REJECTED: ("x", "#d55e00"),
+    Status.RESTARTED: ("v", "#000000"),
+    Status.FAULT: ("s", "#cc0000"),
+}
 
 
-def plot_run(envelope: Envelope, target: Path | io.BytesIO, title: str, *, probabilities: bool = False) -> None:
+def plot_run(
+    envelope: Envelope, target: Path | io.BytesIO, title: str, *, probabilities: bool = False
+) -> None:
     spec, edges = envelope.spec, envelope.edges
     modes, labels = envelope.shares("modes"), envelope.shares("labels")
     assert modes is not None
@@ -32,7 +38,9 @@ def plot_run(envelope: Envelope, target: Path | io.BytesIO, title: str, *, proba
             axis = next(panels)
             for mode in lanes if lane_panels else ():
                 spans = _spans(edges, modes.argmax(axis=1) == mode)
-                axis.broken_barh(spans, (0, 1), color=colour(mode), alpha=0.2, lw=0, transform=axis.get_xaxis_transform())
+                axis.broken_barh(
+                    spans, (0, 1), color=colour(mode), alpha=0.2, lw=0, transform=axis.get_xaxis_transform()
+                )
             _trace(axis, envelope, "sensors", index, name)
         _mark_statuses(axes[0], envelope)
         if lane_panels:
@@ -41,10 +49,21 @@ def plot_run(envelope: Envelope, target: Path | io.BytesIO, title: str, *, proba
             _probability_lanes(next(panels), envelope, lanes)
         for index, name in enumerate(states):
             axis, (low, high) = next(panels), (side[:, index] for side in envelope.extremes("bands"))
-            axis.fill_between(_centres(edges), *np.clip([low, high], -1e100, 1e100), color="#9db7d5", alpha=0.55, lw=0)
+            axis.fill_between(
+                _centres(edges), *np.clip([low, high], -1e100, 1e100), color="#9db7d5", alpha=0.55, lw=0
+            )
             _trace(axis, envelope, "states", index, f"{name} \N{PLUS-MINUS SIGN} 2 sd", limits="bands")
-        hidden = len(spec.sensors) + len(spec.states) + len(spec.mode_names) - len(sensors) - len(states) - len(lanes)
-        axes[0].set_title(printable(title) + f" ({hidden} signals and modes not drawn)" * bool(hidden), loc="left")
+        hidden = (
+            len(spec.sensors)
+            + len(spec.states)
+            + len(spec.mode_names)
+            - len(sensors)
+            - len(states)
+            - len(lanes)
+        )
+        axes[0].set_title(
+            printable(title) + f" ({hidden} signals and modes not drawn)" * bool(hidden), loc="left"
+        )
         axes[-1].set(xlabel="time (s)", xlim=(edges[0], edges[-1]))
         figure.align_ylabels(axes)
 
@@ -62,7 +81,9 @@ def _spans(edges: Floats, flags: Flags) -> list[tuple[float, float]]:
     return list(zip(changes[::2], changes[1::2] - changes[::2], strict=True))
 
 
-def _trace(axis: Any, envelope: Envelope, kind: str, index: int, name: str, limits: str | None = None) -> None:
+def _trace(
+    axis: Any, envelope: Envelope, kind: str, index: int, name: str, limits: str | None = None
+) -> None:
     """The scale leaves out a few wild values, which then run off the panel."""
     low, high = (np.clip(side[:, index], -1e100, 1e100) for side in envelope.extremes(kind))
     times, known = _centres(envelope.edges), ~np.isnan(low)
@@ -84,7 +105,9 @@ def _mark_statuses(axis: Any, envelope: Envelope) -> None:
     for status, (marker, shade) in _MARKS.items():
         if len(times := _centres(envelope.edges)[shares[:, status] > 0]):
             place = axis.get_xaxis_transform()
-            axis.plot(times, [0.96] * len(times), marker, color=shade, ms=4, transform=place, label=str(status))
+            axis.plot(
+                times, [0.96] * len(times), marker, color=shade, ms=4, transform=place, label=str(status)
+            )
             axis.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderpad=0, borderaxespad=0.2)
 
 
@@ -94,14 +117,18 @@ def _name_lanes(axis: Any, envelope: Envelope, lanes: list[int], title: str) -> 
     axis.tick_params(axis="y", length=0)
 
 
-def _mode_lanes(axis: Any, envelope: Envelope, lanes: list[int], modes: Floats, labels: Floats | None) -> None:
+def _mode_lanes(
+    axis: Any, envelope: Envelope, lanes: list[int], modes: Floats, labels: Floats | None
+) -> None:
     """A bar has an outline, so a single sample in a million still shows. It is paler where modes share a bucket."""
     for lane, mode in enumerate(lanes):
         for least, alpha in ((0.0, 0.5), (0.5, 1.0)):
             spans = _spans(envelope.edges, modes[:, mode] > least)
             axis.broken_barh(spans, (lane - 0.35, 0.55), color=colour(mode), alpha=alpha, lw=0.5)
         if labels is not None:
-            axis.broken_barh(_spans(envelope.edges, labels[:, mode] > 0), (lane + 0.28, 0.1), color=INK, lw=0.3)
+            axis.broken_barh(
+                _spans(envelope.edges, labels[:, mode] > 0), (lane + 0.28, 0.1), color=INK, lw=0.3
+            )
     _name_lanes(axis, envelope, lanes, "mode" if labels is None else "mode\n(black: label)")
 
 
@@ -110,5 +137,7 @@ def _probability_lanes(axis: Any, envelope: Envelope, lanes: list[int]) -> None:
     assert shares is not None
     for lane, mode in enumerate(lanes):
         base = lane + 0.42
-        axis.stairs(base - 0.84 * shares[:, mode], envelope.edges, baseline=base, fill=True, color=colour(mode))
+        axis.stairs(
+            base - 0.84 * shares[:, mode], envelope.edges, baseline=base, fill=True, color=colour(mode)
+        )
     _name_lanes(axis, envelope, lanes, "probability")

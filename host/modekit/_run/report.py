@@ -4,8 +4,8 @@ import base64
 import io
 from pathlib import Path
 
-from modekit._files import replacing
 from modekit._figures import colour
+from modekit._files import replacing
 from modekit._model.chain import dwell_steps
 from modekit._run.envelope import Envelope
 from modekit._run.health import Health
@@ -28,7 +28,12 @@ def write_report(path: Path, summary: Summary, envelope: Envelope, health: Healt
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
-    templates.filters |= {"duration": duration, "percent": percent, "counted": counted, "grouped": "{:,}".format}
+    templates.filters |= {
+        "duration": duration,
+        "percent": percent,
+        "counted": counted,
+        "grouped": "{:,}".format,
+    }
     page = templates.get_template("report.html").render(
         summary=summary,
         spec=spec,

@@ -39,7 +39,9 @@ class Events:
         self._spool.write(
             "".join(
                 f'{{"step": {step}, "time": {step * self._dt:.12g}, "from": {names[old]}, "to": {names[new]}}}\n'
-                for step, old, new in zip(steps, before[changes].tolist(), modes[changes].tolist(), strict=True)
+                for step, old, new in zip(
+                    steps, before[changes].tolist(), modes[changes].tolist(), strict=True
+                )
             )
         )
         self._last, self.count = modes[-1:], self.count + len(changes)
@@ -66,11 +68,15 @@ class Agreement:
         assert rows.labels is not None
         labels, said = rows.labels, self._names[rows.result.mode]
         if len(self.confusion) < _MOST_LABELS * len(self._names):
-            self.confusion.update(pair for pair in zip(labels.tolist(), said.tolist(), strict=True) if pair[0])
+            self.confusion.update(
+                pair for pair in zip(labels.tolist(), said.tolist(), strict=True) if pair[0]
+            )
         starts = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
         right = np.append(np.flatnonzero(labels == said), len(labels))
         noticed = right[np.searchsorted(right, starts)]
-        for start, end, hit in zip(starts.tolist(), [*starts[1:].tolist(), len(labels)], noticed.tolist(), strict=True):
+        for start, end, hit in zip(
+            starts.tolist(), [*starts[1:].tolist(), len(labels)], noticed.tolist(), strict=True
+        ):
             if labels[start] != self._label:
                 self._waiting = bool(self._label) and labels[start] in self._names
                 self._label, self._since = labels[start], rows.first_step + start
@@ -83,7 +89,11 @@ class Agreement:
     @property
     def share(self) -> float | None:
         total = self.confusion.total()
-        return sum(count for (label, mode), count in self.confusion.items() if label == mode) / total if total else None
+        return (
+            sum(count for (label, mode), count in self.confusion.items() if label == mode) / total
+            if total
+            else None
+        )
 
 
 class Summary:
@@ -102,16 +112,23 @@ class Summary:
         self.statuses += np.bincount(result.status, minlength=len(Status))
         self.samples += len(rows)
         self.loglik += float(result.loglik.sum(dtype=float))
-        if not self.options.guard and result.misfit.max() > 30:  # below every limit, which spares loading SciPy
+        if (
+            not self.options.guard and result.misfit.max() > 30
+        ):  # below every limit, which spares loading SciPy
             limits = np.array([np.inf, *gate_limits(Guard.gate, len(self.spec.sensors))])
-            self.unexplained += int(np.count_nonzero(result.misfit > limits[np.isfinite(rows.samples).sum(axis=1)]))
+            self.unexplained += int(
+                np.count_nonzero(result.misfit > limits[np.isfinite(rows.samples).sum(axis=1)])
+            )
         if rows.labels is not None:
             self.agreement.add(rows)
 
     def mode_rows(self) -> list[tuple[str, float, int, float]]:
         """For each mode, its share of the samples, its stays, and their mean length in seconds."""
         counts = zip(self.spec.mode_names, self.steps_in.tolist(), self.stays_in.tolist(), strict=True)
-        return [(name, steps / self.samples, stays, steps * self.spec.dt / max(stays, 1)) for name, steps, stays in counts]
+        return [
+            (name, steps / self.samples, stays, steps * self.spec.dt / max(stays, 1))
+            for name, steps, stays in counts
+        ]
 
     def remarks(self) -> list[str]:
         seen = [f"{count:,} {Status(index)}" for index, count in enumerate(self.statuses.tolist()) if count]
@@ -120,21 +137,31 @@ class Summary:
             cure = "" if self.options.kind in ("pf", "upf") else " --guard would reject such outliers."
             remarks.append(f"{counted(self.unexplained, 'sample')} fit no mode.{cure}")
         if self.agreement.share is not None:
-            remarks.append(f"The mode agrees with the labels in {percent(self.agreement.share)} of the samples.")
+            remarks.append(
+                f"The mode agrees with the labels in {percent(self.agreement.share)} of the samples."
+            )
         return remarks
 
     def __str__(self) -> str:
         lines = [
             f"{self.spec.name} ({self.options}) on {self.source}",
-            f"{counted(self.samples, 'sample')}, log-likelihood {self.loglik:.10g} ({self.loglik / self.samples:.4g} each)",
+            f"{counted(self.samples, 'sample')}, log-likelihood {self.loglik:.10g} "
+            f"({self.loglik / self.samples:.4g} each)",
             *self.remarks(),
         ]
         if len(self.steps_in) > 1:
             rows = [(n, percent(s), f"{k:,}", duration(t) if k else "-") for n, s, k, t in self.mode_rows()]
             lines += ["", *table([("mode", "share", "stays", "mean stay"), *rows], "<>>>")]
             shown = self.events.first(_EVENTS_PRINTED)
-            lines += ["", counted(self.events.count, "mode change") + ("; the first:" if len(shown) < self.events.count else "")]
-            lines += table([(f"step {e['step']:,}", duration(e["time"]), f"{e['from']} -> {e['to']}") for e in shown], ">><")
+            lines += [
+                "",
+                counted(self.events.count, "mode change")
+                + ("; the first:" if len(shown) < self.events.count else ""),
+            ]
+            lines += table(
+                [(f"step {e['step']:,}", duration(e["time"]), f"{e['from']} -> {e['to']}") for e in shown],
+                ">><",
+            )
         return "\n".join(map(printable, lines))
 
     def write_json(self, stream: TextIO) -> None:
@@ -145,7 +172,10 @@ class Summary:
             "loglik": self.loglik if np.isfinite(self.loglik) else None,
             "statuses": dict(zip(map(str, Status), self.statuses.tolist(), strict=True)),
             "unexplained": self.unexplained,
-            "modes": [dict(zip(("name", "share", "stays", "mean_stay"), row, strict=True)) for row in self.mode_rows()],
+            "modes": [
+                dict(zip(("name", "share", "stays", "mean_stay"), row, strict=True))
+                for row in self.mode_rows()
+            ],
             "agreement": self.agreement.share,
         }
         stream.write(json.dumps(answer)[:-1] + ', "events": [')

@@ -83,7 +83,9 @@ class EmulatedFilter:
     def stages(self, sample: Floats, inputs: Floats) -> Counter[tuple[str, int | None]]:
         """For a staged build: the instructions of one step, by stage and mode."""
         self._write_signals(signal_rows(self._spec, sample[None], inputs[None], self._options.precision))
-        counts = self._machine.split("modekit_stage", f"{self._spec.name}_step", self._filter, *self._arrays[:2])
+        counts = self._machine.split(
+            "modekit_stage", f"{self._spec.name}_step", self._filter, *self._arrays[:2]
+        )
         modes = len(self._spec.modes)
         found = Counter[tuple[str, int | None]]()
         for (stage, mode), count in counts.items():
@@ -96,7 +98,9 @@ class EmulatedFilter:
     def set(self, name: str, value: float) -> None:
         with np.errstate(over="ignore"):
             self._machine.write(self._scratch, np.array(value).astype(self._real).tobytes())
-        if not self._machine.call("modekit_set", self._filter, tunable_index(self._spec, name), self._scratch):
+        if not self._machine.call(
+            "modekit_set", self._filter, tunable_index(self._spec, name), self._scratch
+        ):
             raise refusal(self._spec, name, value)
 
     def _verdicts(self) -> Floats:

@@ -23,7 +23,9 @@ class Library:
         try:
             self.handle = ctypes.CDLL(str(path))
         except OSError as error:
-            raise ModekitError(f"cannot load the filter: {error}. MODEKIT_CACHE names another folder.") from None
+            raise ModekitError(
+                f"cannot load the filter: {error}. MODEKIT_CACHE names another folder."
+            ) from None
         self.handle.modekit_size.restype = ctypes.c_size_t
         self.handle.modekit_hash.restype = ctypes.c_char_p
         self.size: int = self.handle.modekit_size()
@@ -58,6 +60,8 @@ def compile_source(source: "Source", path: Path) -> None:
 @functools.cache
 def _generator_digest() -> str:
     package = Path(__file__).resolve().parents[1]
-    paths = [path for folder in ("_codegen", "_model", "_targets") for path in (package / folder).glob("*.py")]
+    paths = [
+        path for folder in ("_codegen", "_model", "_targets") for path in (package / folder).glob("*.py")
+    ]
     paths += [path for folder in ("core", "harness") for path in (EMBEDDED / folder).glob("*.[ch]")]
     return digest(sys.platform, platform.machine(), *(path.read_bytes() for path in sorted(paths)))

@@ -100,11 +100,18 @@ def write_sources(sources: Mapping[str, str], folder: Path) -> list[Path]:
     return [folder / name for name in sources]
 
 
-def run_compiler(name: str, command: Sequence[str], scratch: str | None = None, cwd: str | None = None) -> str:
+def run_compiler(
+    name: str, command: Sequence[str], scratch: str | None = None, cwd: str | None = None
+) -> str:
     """The compiler's output. Messages leave out the `scratch` folder, which is gone when they are read."""
     try:
         done = subprocess.run(
-            command, cwd=cwd, stdin=subprocess.DEVNULL, capture_output=True, encoding="utf-8", errors="replace"
+            command,
+            cwd=cwd,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
         )
     except OSError as error:
         raise ModekitError(f"{name}: cannot run the compiler: {error.strerror or error}") from None

@@ -1,6 +1,7 @@
 """Proving a filter on a target: against float64 answers, and bit for bit against the host."""
 
 import dataclasses
+import functools
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -52,7 +53,9 @@ class Verdict:
         return {"ok": self.ok, **self._subject, "checks": checks, "advice": list(self._advice)}
 
     def __str__(self) -> str:
-        lines = ["{model} ({filter}) on {on}: ".format(**self._subject) + ("verified" if self.ok else "FAILED")]
+        lines = [
+            "{model} ({filter}) on {on}: ".format(**self._subject) + ("verified" if self.ok else "FAILED")
+        ]
         for check in self._checks:
             lines.append(f"  {'ok  ' if check.ok else 'FAIL'}  {check.name}: {check.account}")
             lines += [] if check.ok else [f"        {check.difference}"]
@@ -88,12 +91,14 @@ def verify(
         vectors = vectors_for(spec, options, overrides, data, columns, seed=seed, advance=_advance)
     elif bool(vectors.records[0].answers.start.size) != options.smooth_start:
         raise ModekitError(f"{data}: the vectors and the filter differ in smooth_start")
-    judge, results = Judge(spec, options.precision), _results(target, vectors, _advance)
-    checks = judge.answers(vectors.records, results)
+    judge, results = Judge(spec, options, vectors.records), _results(target, vectors, _advance)
+    checks = judge.answers(results)
     if on not in ("host", "reference"):
         checks.append(judge.bits(_results(open_target(spec, options), vectors), results))
     verdict = Verdict({"model": spec.name, "filter": str(options), "on": on, "steps": vectors.steps}, checks)
-    return verdict if verdict.ok else dataclasses.replace(verdict, _advice=_advice(spec, options, vectors, on))
+    return (
+        verdict if verdict.ok else dataclasses.replace(verdict, _advice=_advice(spec, options, vectors, on))
+    )
 
 
 def vectors_for(
@@ -111,9 +116,13 @@ def vectors_for(
     if log is not None:
         from modekit._logs import read_log
 
-        values = read_log(os.fspath(log), [*spec.sensors, *spec.inputs], aliases=columns, dt=spec.dt, inputs=spec.inputs).values
+        values = read_log(
+            os.fspath(log), [*spec.sensors, *spec.inputs], aliases=columns, dt=spec.dt, inputs=spec.inputs
+        ).values
         signals = values[:steps, : len(spec.sensors)], values[:steps, len(spec.sensors) :]
-    return make_vectors(spec, options, overrides, signals, seed=checked_seed(seed), steps=steps, advance=advance)
+    return make_vectors(
+        spec, options, overrides, signals, seed=checked_seed(seed), steps=steps, advance=advance
+    )
 
 
 def _check_fit(spec: Spec, vectors: Vectors, source: object) -> None:
@@ -132,27 +141,46 @@ def _results(runner: Runner, vectors: Vectors, advance: Advance = lambda done, t
 def _advice(spec: Spec, options: Options, vectors: Vectors, on: str) -> list[str]:
     """Each cure is tried before it is named."""
 
-    def passes(**changes: Any) -> bool:
+    @functools.cache
+    def strain(**changes: Any) -> float:
+        """At most 1 if the filter passes on the host with these changes."""
         results = _results(open_target(spec, dataclasses.replace(options, **changes)), vectors)
-        return all(check.ok for check in Judge(spec, options.precision).answers(vectors.records, results))
+        checks = Judge(spec, options, vectors.records).answers(results)
+        return max(check.strain or (0 if check.ok else np.inf) for check in checks)
 
-    if on != "reference" and passes():
-        return [f"The host passes, so the fault is in the build for {on}. Check its compiler flags."]
+    if on != "reference" and strain() <= 1:
+        libraries = " Some soft-float libraries round float64 wrongly." * (options.precision == "float64")
+        return [
+            f"The host passes, so the fault is in the build for {on}. Check its compiler flags.{libraries}"
+        ]
     if vectors.about["digest"] != model_digest(spec):
         return ["The model has changed since these vectors were made. If that was meant, make them anew."]
-    if vectors.about.get("filter", "").rpartition(",")[0] != str(options).rpartition(",")[0] and not passes(precision="float64"):
+    if not str(vectors.about.get("filter")).startswith(f"{options.kind},"):
         return [f"These vectors were made for another filter: {vectors.about.get('filter')}."]
     advice = []
-    has_form = options.form == "covariance" and "form" not in unused_options(options.kind) and not options.steady
-    if has_form and passes(form="square-root"):
-        advice.append('The covariance is ill-conditioned. Cure: form = "square-root" (--form square-root), which passes.')
-    if options.precision == "float32" and passes(precision="float64"):
-        opening = "Or use" if advice else "float32 rounds too coarsely for this model. Cure:"
-        advice.append(f'{opening} precision = "float64" (--precision float64), which passes.')
+    if options.form == "covariance" and "form" not in unused_options(options.kind) and not options.steady:
+        cure, left = (
+            'The covariance is ill-conditioned. Cure: form = "square-root"',
+            strain(form="square-root"),
+        )
+        if left <= 1 or left < strain() / 3:
+            advice.append(
+                f"{cure}, which " + ("passes." if left <= 1 else f"leaves {left:.3g} times the tolerance.")
+            )
+    if options.precision == "float32" and strain(precision="float64") <= 1:
+        advice.append(
+            'float32 rounds too coarsely for this model. Cure: precision = "float64", which passes.'
+        )
     answers = vectors.records[-1].answers
     with np.errstate(all="ignore"):
-        distances = np.median(np.nan_to_num(np.abs(answers.state) / np.sqrt(answers.variance), posinf=0), axis=0)
+        distances = np.median(
+            np.nan_to_num(np.abs(answers.state) / np.sqrt(answers.variance), posinf=0), axis=0
+        )
     for name, distance in zip(spec.states, distances, strict=True):
         if distance > _FAR_FROM_ZERO:
-            advice.append(f"{name!r} lies {distance:.0e} deviations from zero. Rescale it about a nearer origin.")
-    return advice or ["Neither the square-root form nor float64 cures this: the model magnifies the smallest errors."]
+            advice.append(
+                f"{name!r} lies {distance:.0e} deviations from zero. Cure: rescale it about a nearer origin."
+            )
+    return advice or [
+        "Neither the square-root form nor float64 cures this: the model magnifies the smallest errors."
+    ]

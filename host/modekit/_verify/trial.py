@@ -44,7 +44,9 @@ class Trials:
             guard = self._spec.guard or Guard()
             samples[steps * 8 // 10 :][: guard.patience + 3] += _BURST * scale
             for sensor in np.flatnonzero(guard.frozen)[:1]:
-                samples[steps * 7 // 10 :][: guard.frozen[sensor] + 2, sensor] = samples[steps * 7 // 10, sensor]
+                samples[steps * 7 // 10 :][: guard.frozen[sensor] + 2, sensor] = samples[
+                    steps * 7 // 10, sensor
+                ]
         samples[steps // 10] = np.nan
         samples[steps * 4 // 10 :][: min(5, steps // 20)] = np.nan
         for sensor in range(sensors):
@@ -55,7 +57,9 @@ class Trials:
         """Also with readings so large that no step is valid, which is a filter's longest way round."""
         samples, inputs = self.rough(steps, seed)
         patience = (self._spec.guard or Guard()).patience
-        samples[max(len(samples) - patience - 6, 0) :][: patience + 1] = np.finfo(self._options.precision).max / 2
+        samples[max(len(samples) - patience - 6, 0) :][: patience + 1] = (
+            np.finfo(self._options.precision).max / 2
+        )
         return samples, inputs
 
     def _rounded(self, values: Floats) -> Floats:

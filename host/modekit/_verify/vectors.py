@@ -68,7 +68,9 @@ class Vectors:
 
 
 def model_names(spec: Spec) -> dict[str, list[str]]:
-    return dict(zip(_NAME_KEYS, map(list, (spec.sensors, spec.inputs, spec.states, spec.mode_names)), strict=True))
+    return dict(
+        zip(_NAME_KEYS, map(list, (spec.sensors, spec.inputs, spec.states, spec.mode_names)), strict=True)
+    )
 
 
 def model_digest(spec: Spec) -> str:
@@ -79,7 +81,9 @@ def replay(runner: Runner, seed: int, samples: Floats, inputs: Floats, tick: Cal
     runner.reset(seed)
     parts = []
     for start in range(0, max(len(samples), 1), _STEPS_AT_ONCE):
-        parts.append(runner.run(samples[start : start + _STEPS_AT_ONCE], inputs[start : start + _STEPS_AT_ONCE]))
+        parts.append(
+            runner.run(samples[start : start + _STEPS_AT_ONCE], inputs[start : start + _STEPS_AT_ONCE])
+        )
         tick(len(parts[-1].status))
     return joined(parts)
 
@@ -112,10 +116,17 @@ def make_vectors(
     records = []
     for index, (role, (samples, inputs)) in enumerate(plan):
         own_seed = (seed + index) % 2**32
-        records.append(Record(role, own_seed, samples, inputs, replay(reference, own_seed, samples, inputs, tick)))
+        records.append(
+            Record(role, own_seed, samples, inputs, replay(reference, own_seed, samples, inputs, tick))
+        )
     if options.kind in ("moments-euler", "wiener-series"):
         records = [_before_breakdown(record) for record in records]
-    about = {"model": spec.name, "digest": model_digest(spec), "filter": str(options), "settings": dict(overrides)}
+    about = {
+        "model": spec.name,
+        "digest": model_digest(spec),
+        "filter": str(options),
+        "settings": dict(overrides),
+    }
     return Vectors(about | model_names(spec), records)
 
 
@@ -177,7 +188,9 @@ def load_vectors(path: Path) -> Vectors:
         with zipfile.ZipFile(path) as archive:
             version = int(_member(archive, "format", path))
             if version != FORMAT:
-                raise ModekitError(f"{path}: this release reads vector format {FORMAT}; upgrade to read format {version}")
+                raise ModekitError(
+                    f"{path}: this release reads vector format {FORMAT}; upgrade to read format {version}"
+                )
             about = json.loads(str(_member(archive, "about", path)))
             arrays = [_member(archive, name, path) for name in ("samples", "inputs", *Result.__annotations__)]
         return _checked(about, arrays)
@@ -185,7 +198,15 @@ def load_vectors(path: Path) -> Vectors:
         raise
     except OSError as error:
         raise ModekitError(f"{path}: cannot read it: {error.strerror or error}") from None
-    except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError, RuntimeError) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        LookupError,
+        TypeError,
+        ValueError,
+        RuntimeError,
+    ) as error:
         raise ModekitError(f"{path}: not a sound file from `modekit vectors`: {error}") from None
 
 
@@ -207,7 +228,18 @@ def _checked(about: Any, arrays: list[Any]) -> Vectors:
     index = about["records"]
     sensors, inputs, states, modes = (len(about[key]) for key in _NAME_KEYS)
     lengths = [int(entry["steps"]) for entry in index]
-    widths = [(sensors,), (inputs,), (), (), (modes,), (states,), (states,), (), (), (modes * bool(arrays[-1].size),)]
+    widths = [
+        (sensors,),
+        (inputs,),
+        (),
+        (),
+        (modes,),
+        (states,),
+        (states,),
+        (),
+        (),
+        (modes * bool(arrays[-1].size),),
+    ]
     for array, width in zip(arrays, widths, strict=True):
         if array.shape != (sum(lengths), *width) or array.dtype.kind not in "iuf":
             raise ValueError("its arrays do not fit its index")

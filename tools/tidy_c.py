@@ -1,0 +1,61 @@
+"""Runs clang-tidy on the C. The core's files are fragments, so it checks filters that together use them all."""
+
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from modekit._export import export
+from modekit._model.kinds import choose
+from modekit._model.model import spec_of
+
+ROOT = Path(__file__).resolve().parents[1]
+FILTERS: list[tuple[str, dict[str, Any]]] = [
+    ("k9", {}),
+    ("telegraph", {}),
+    ("k9", {"kind": "gpb2", "form": "square-root", "lag": 2, "smooth_start": True}),
+    ("k9", {"kind": "ml-la-urbpf", "optimise": "size", "kernel": "extended"}),
+    ("constant-velocity", {"steady": True}),
+    ("jacobi", {}),
+    ("jacobi", {"kind": "wiener-series"}),
+    *(
+        ("telegraph", {"kind": kind})
+        for kind in ("pf", "upf", "fearnhead-clifford", "moments", "moments-euler")
+    ),
+]
+
+
+def tidy(arguments: list[str]) -> bool:
+    path, *flags = arguments
+    command = [
+        "clang-tidy",
+        "--quiet",
+        f"--config-file={ROOT / '.clang-tidy'}",
+        path,
+        "--",
+        "-std=c99",
+        *flags,
+    ]
+    done = subprocess.run(command, capture_output=True, text=True)
+    print(done.stdout, end="")
+    return done.returncode == 0
+
+
+def main() -> int:
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor() as pool:
+        jobs = []
+        for index, (example, settings) in enumerate(FILTERS):
+            spec, folder = spec_of(example), Path(scratch, str(index))
+            export(spec, choose(spec, settings), "c", folder)
+            jobs.append([str(folder / f"{spec.name}.c")])
+        includes = [f"-I{scratch}/{index}/{part}" for index in (0, 1) for part in ("", "selftest")]
+        arm = [*includes, f"-I{ROOT}/embedded/boards", "--target=thumbv7em-none-eabihf", "-ffreestanding"]
+        others = [*ROOT.glob("embedded/boards/*/*.c"), ROOT / "embedded/micropython/soft_divide.c"]
+        jobs += [[str(path), *arm] for path in (*others, Path(scratch, "0/selftest/k9_selftest.c"))]
+        return 0 if all(list(pool.map(tidy, jobs))) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

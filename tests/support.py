@@ -2,11 +2,13 @@
 
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
+STRICT = ["-Wall", "-Wextra", "-Wconversion", "-Wdouble-promotion", "-Wshadow", "-pedantic", "-Werror"]
 
 
 def lacking(what):
@@ -26,3 +28,15 @@ def recording(relative_path):
     if not folder:
         pytest.skip("MODEKIT_RECORDINGS is not set")
     return Path(folder) / relative_path
+
+
+def micropython_tree():
+    folder = os.environ.get("MPY_DIR") or lacking("MPY_DIR is not set (tools/build_micropython.sh makes one)")
+    return Path(folder)
+
+
+def run(*words, **keywords):
+    """The output of a command that must succeed."""
+    done = subprocess.run(list(map(str, words)), capture_output=True, text=True, timeout=600, **keywords)
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
+    return done.stdout + done.stderr

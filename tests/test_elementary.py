@@ -10,11 +10,10 @@ import numpy as np
 import pytest
 
 from modekit._embedded import embedded_text
-from support import ROOT, tool
+from support import ROOT, STRICT, tool
 
-UNARY = "exp exp_nonpositive log log_normal sqrt tanh sin cos tan asin acos atan wrap sign".split()  # noqa: SIM905
+UNARY = "exp exp_nonpositive log log_normal sqrt tanh sin cos tan asin acos atan wrap sign".split()
 BINARY = ["atan2", "pow", "min", "max"]
-STRICT = ["-Wall", "-Wextra", "-Wconversion", "-Wdouble-promotion", "-Wshadow", "-pedantic", "-Werror"]
 ULPS = {
     "exp": 2,
     "exp_nonpositive": 2.5,

@@ -1,0 +1,131 @@
+"""A broken environment leaves a clear message, and no half-written file."""
+
+import os
+import resource
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from command_line import modekit as command
+from command_line import succeed
+
+MODEKIT = [sys.executable, "-m", "modekit"]
+
+
+@pytest.fixture
+def log(here, monkeypatch):
+    monkeypatch.setenv("MODEKIT_CACHE", str(here / "cache"))
+    succeed("simulate", "wonham", "--steps", 2000, "-o", "log.csv")
+    return ["run", "wonham", "log.csv", "-o", "out.csv"]
+
+
+def files(folder="."):
+    return sorted(str(path) for path in Path(folder).rglob("*") if path.is_file())
+
+
+@pytest.mark.parametrize(
+    ("compiler", "message"),
+    [("no-such-cc", "no such compiler"), ("false", "false failed with exit status 1")],
+)
+def test_a_missing_or_failing_compiler(log, monkeypatch, compiler, message):
+    monkeypatch.setenv("CC", compiler)
+    outcome = command(*log)
+    assert (outcome.status, files()) == (2, ["log.csv"])
+    assert message in outcome.err
+
+
+def test_with_no_system_compiler_zig_builds_the_same_filter(log, monkeypatch):
+    expected = succeed(*log, "--json").json
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.delenv("CC", raising=False)
+    monkeypatch.setenv("MODEKIT_CACHE", "other")
+    assert succeed(*log, "--json").json == expected
+
+
+def test_a_damaged_cache_is_rebuilt(log):
+    first = subprocess.run([*MODEKIT, *log], capture_output=True, check=True).stdout
+    (library,) = files("cache")
+    os.truncate(library, 1000)
+    assert subprocess.run([*MODEKIT, *log], capture_output=True, check=True).stdout == first
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(log, monkeypatch):
+    monkeypatch.setenv("MODEKIT_CACHE", "log.csv/cache")  # root could write to a read-only folder
+    assert "the cache cannot be written" in succeed(*log).err
+
+
+def test_builds_at_the_same_time(log):
+    processes = [subprocess.Popen([*MODEKIT, *log[:3]], stdout=subprocess.PIPE) for _ in range(4)]
+    assert len({process.communicate()[0] for process in processes}) == 1
+    assert [process.returncode for process in processes] == [0] * 4
+    assert len(files("cache")) == 1
+
+
+@pytest.mark.parametrize(
+    "words", [["run", "wonham", "log.csv", "-o", "out.csv"], ["export", "wonham", "-o", "c"]]
+)
+def test_a_full_disk(log, words):
+    succeed(*log)
+    before = {name: Path(name).read_bytes() for name in files()}
+    done = subprocess.run(
+        [*MODEKIT, *words],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000)),
+    )
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "cannot write it" in done.stderr
+    assert {name: Path(name).read_bytes() for name in files()} == before
+
+
+@pytest.mark.parametrize("signal_number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interruption(here, signal_number):
+    with subprocess.Popen(
+        [*MODEKIT, "simulate", "wonham", "--steps", str(10**10), "-o", "log.csv"], stderr=subprocess.PIPE
+    ) as process:
+        while not files() and process.poll() is None:
+            time.sleep(0.02)
+        process.send_signal(signal_number)
+        assert process.stderr.read() == b"error: interrupted; no file was left half written\n"
+    assert (process.returncode, files()) == (130, [])
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "run m.toml log.csv -o log.csv",
+        "run m.toml log.csv --report link",
+        "run m.toml log.csv -o ./m.toml",
+        "simulate m.toml -o m.toml",
+        "vectors m.toml log.csv -o log.csv",
+        "fit log.csv --model m.toml --free sigma -o m.toml",
+        "fit log.csv --sensors signal --modes 2 -o link",
+    ],
+)
+def test_an_output_that_is_an_input_is_refused(log, words):
+    Path("m.toml").write_text(succeed("example", "wonham").out)
+    Path("link").symlink_to("log.csv")
+    before = [Path(name).read_bytes() for name in files()]
+    outcome = command(*words.split())
+    assert outcome.status == 2
+    assert "also an input" in outcome.err
+    assert [Path(name).read_bytes() for name in files()] == before
+
+
+def test_an_export_replaces_only_its_own_files(here):
+    succeed("export", "wonham", "-o", "c")
+    Path("c/notes.txt").write_text("mine")
+    succeed("export", "wonham", "--lag", 1, "--to", "arduino", "-o", "c")
+    assert "c/notes.txt" in files("c")
+    assert "c/wonham.c" not in files("c")
+    for mine, reason in (("c/src/wonham.c", "changed since"), ("d/README.md", "not written by an export")):
+        Path(mine).parent.mkdir(exist_ok=True)
+        Path(mine).write_text("mine")
+        before = files()
+        outcome = command("export", "wonham", "--to", "arduino", "-o", mine[0])
+        assert (outcome.status, files(), Path(mine).read_text()) == (2, before, "mine")
+        assert reason in outcome.err

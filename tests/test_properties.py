@@ -1,0 +1,130 @@
+"""Random models under hostile samples."""
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis import strategies as st
+
+import modekit
+from modekit._model.model import spec_of
+from models import EXAMPLE_OF, GAUSSIAN_BANKS, MERGING, assert_valid, random_linear, simulated, target
+
+HOSTILE = [np.nan, np.inf, -np.inf, 1e38, -3.4e38, 1e19, -1e15, 1e8, 1e3, 1e-45, -1e-40, 0.0]
+BENDS = ["", " + 0.2 * sin(x0)", " + 0.1 * tanh(x0)", " + 0.05 * sqrt(abs(x0) + 1)"]
+
+
+def quick(examples):
+    # Each new model is compiled, so shrinking would take minutes.
+    phases = [Phase.generate]
+    return settings(
+        max_examples=examples,
+        deadline=None,
+        derandomize=True,
+        phases=phases,
+        suppress_health_check=list(HealthCheck),
+    )
+
+
+@st.composite
+def documents(draw):
+    sizes = draw(st.tuples(st.integers(0, 10**6), st.integers(1, 4), st.integers(1, 3), st.integers(2, 4)))
+    document = dict(spec_of(random_linear(*sizes)[0]).document)
+    first = document["states"][0]
+    document["modes"] = [
+        {
+            **mode,
+            "name": f"m{index}",
+            "next": [f"{entry}{draw(st.sampled_from(BENDS)).replace('x0', first)}" for entry in mode["next"]],
+        }
+        for index, mode in enumerate(document["modes"])
+    ]
+    return document
+
+
+choices = st.fixed_dictionaries(
+    {
+        "guard": st.booleans(),
+        "form": st.sampled_from(["covariance", "square-root"]),
+        "kernel": st.sampled_from(["unscented", "extended"]),
+        "optimise": st.sampled_from(["speed", "size"]),
+        "lag": st.sampled_from([0, 2]),
+    }
+)
+# Where each run of one bad value starts, its length, and its sensors as bits.
+attacks = st.lists(
+    st.tuples(
+        st.integers(0, 299), st.sampled_from([1, 1, 2, 5, 150]), st.sampled_from(HOSTILE), st.integers(1, 7)
+    ),
+    min_size=1,
+    max_size=12,
+)
+
+
+def attacked(samples, attack):
+    samples = samples.copy()
+    for start, length, value, bits in attack:
+        samples[start : min(start + length, 300), (bits >> np.arange(samples.shape[1])) & 1 > 0] = value
+    return samples
+
+
+@quick(25)
+@given(
+    documents(),
+    st.sampled_from([*GAUSSIAN_BANKS, "pf", "upf"]),
+    choices,
+    st.lists(attacks, min_size=10, max_size=10),
+)
+def test_random_models_stay_valid(document, kind, choice, plans):
+    model = modekit.Model(**document)
+    tracker, samples = target(model, kind=kind, particles=8, **choice), simulated(model, 300).samples
+    for attack in plans:
+        assert_valid(tracker.run(attacked(samples, attack)))
+
+
+@pytest.mark.parametrize("guard", [False, True])
+@pytest.mark.parametrize("kind", EXAMPLE_OF)
+def test_every_kind_stays_valid_and_recovers(kind, guard):
+    tracker, samples = (
+        target(EXAMPLE_OF[kind], kind=kind, guard=guard),
+        simulated(EXAMPLE_OF[kind], 400).samples,
+    )
+
+    @quick(40)
+    @given(attacks)
+    def check(attack):
+        tracker.reset()
+        result = tracker.run(attacked(samples, attack))
+        assert_valid(result)
+        assert (result.status[-80:] == 0).any()
+
+    check()
+
+
+@quick(12)
+@given(documents(), st.sampled_from(MERGING), choices, st.randoms())
+def test_renumbering_the_modes_changes_nothing(document, kind, choice, random):
+    order = random.sample(range(len(document["modes"])), len(document["modes"]))
+    chances = np.array(document["switching"]["probabilities"])[np.ix_(order, order)]
+    renumbered = {
+        **document,
+        "modes": [document["modes"][mode] for mode in order],
+        "switching": {"probabilities": chances},
+    }
+    samples = attacked(
+        simulated(modekit.Model(**document), 60).samples, [(10, 3, np.nan, 1), (30, 1, 1e38, 7)]
+    )
+    first, second = (
+        target(modekit.Model(**each), kind=kind, **choice).run(samples) for each in (document, renumbered)
+    )
+    np.testing.assert_allclose(first.probabilities[:, order], second.probabilities, atol=1e-3)
+    np.testing.assert_allclose(first.state, second.state, atol=1e-3)
+
+
+@quick(15)
+@given(documents(), st.sampled_from(MERGING), choices)
+def test_random_models_track_the_reference(document, kind, choice):
+    model = modekit.Model(**document)
+    samples = simulated(model, 80).samples
+    result, expected = (target(model, on, kind=kind, **choice).run(samples) for on in ("host", "reference"))
+    np.testing.assert_allclose(result.probabilities, expected.probabilities, atol=1e-3)
+    assert (np.abs(result.state - expected.state) < 1e-2 * np.sqrt(expected.variance)).all()

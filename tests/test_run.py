@@ -1,0 +1,193 @@
+"""`simulate`, `run`, its plot and its report, and `demo`."""
+
+import csv
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+import modekit
+from command_line import modekit as command
+from command_line import succeed
+from models import levels, simulated, vehicle
+from support import tool
+
+MODEKIT = [sys.executable, "-m", "modekit"]
+
+
+def columns(path):
+    with Path(path).open(newline="") as stream:
+        return {column[0]: list(column[1:]) for column in zip(*csv.reader(stream), strict=True)}
+
+
+def test_the_table_round_trips_and_the_events_match_it(here):
+    succeed("simulate", "telegraph", "--steps", 30_000, "--seed", 1, "-o", "log.csv")
+    answer = succeed("run", "telegraph", "log.csv", "-o", "out.csv", "--json").json
+    table, result = (
+        columns("out.csv"),
+        modekit.Filter("telegraph").run(simulated("telegraph", 30_000).samples),
+    )
+    assert list(columns("log.csv")) == ["position", "true_mode", "true_x"]
+    assert list(table) == ["step", "mode", "prob_rising", "prob_falling", "x", "x_sd", "loglik", "status"]
+    assert (np.float32(table["x"]) == result.state[:, 0]).all()
+    assert (np.float32(table["x_sd"]) == np.sqrt(result.variance[:, 0])).all()
+    assert (answer["samples"], answer["loglik"]) == (30_000, pytest.approx(result.loglik.sum(dtype=float)))
+    changes = np.flatnonzero(np.diff(result.mode)) + 1
+    assert [(str(e["step"]), e["to"]) for e in answer["events"]] == [
+        (table["step"][i], table["mode"][i]) for i in changes
+    ]
+    assert answer["agreement"] == pytest.approx(
+        np.mean(np.array(table["mode"]) == columns("log.csv")["true_mode"])
+    )
+
+
+@pytest.mark.parametrize("steps", [2, 1500])
+@pytest.mark.parametrize("target", ["host", "reference", "cortex-m4f"])
+def test_with_lag_each_row_has_the_late_verdict_on_its_own_sample(here, target, steps):
+    succeed("simulate", "wonham", "--steps", steps, "--seed", 1, "-o", "log.csv")
+    succeed("run", "wonham", "log.csv", "--lag", 3, "--smooth-start", "--on", target, "-o", "out.csv")
+    table, samples = columns("out.csv"), simulated("wonham", steps).samples
+    assert list(table)[-3:] == ["start_low", "start_middle", "start_high"]
+    for row in {0, steps // 2, steps - 2, steps - 1}:
+        lag = min(3, steps - 1 - row)
+        expected = modekit.Filter("wonham", lag=lag).run(samples[: row + 1 + lag]).probabilities[-1, 0]
+        assert float(table["prob_low"][row]) == pytest.approx(expected, abs=1e-5)
+
+
+def test_inputs_aliases_settings_and_the_time_column(here):
+    (here / "m.toml").write_text(vehicle().to_toml())
+    (here / "log.csv").write_text(
+        "Time,R,Bearing ,compass,u\n-0.1,20,3.1,3,0\n0.0,,3.1,3,1\n=cmd(),20,3.1,3,\n"
+    )
+    aliases = ["--column", "range=r", "--column", "push=5"]
+    succeed("run", "m.toml", "log.csv", *aliases, "--set", "wobble=0.1", "-o", "out.csv")
+    table = columns("out.csv")
+    assert (table["status"], table["Time"]) == (["ok", "partial", "fault"], ["-0.1", "0.0", "'=cmd()"])
+
+
+def test_samples_that_fit_no_mode_are_counted(here):
+    (here / "log.csv").write_text("signal\n0\n100\n0\n")
+    assert "1 sample fit no mode" in succeed("run", "wonham", "log.csv").out
+    assert succeed("run", "wonham", "log.csv", "--guard", "--json").json["statuses"]["rejected"] == 1
+
+
+@pytest.mark.parametrize("line_end", [b"\n", b"\r\n", b"\r"])
+def test_standard_input_is_answered_line_by_line(line_end):
+    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    with subprocess.Popen([*MODEKIT, "run", "wonham", "-"], bufsize=0, **pipes) as process:
+        process.stdin.write(line_end.join([b"Booting v2.1", b"millis,signal", b"10,0.5", b""]))
+        assert process.stdout.readline().startswith(b"step,mode")
+        for line, status in [(b"", b"ok"), (b"20,1.5", b"ok"), (b"30,x#!", b"missing"), (b"40,-2", b"ok")]:
+            process.stdin.write(line and line + line_end)
+            assert status in process.stdout.readline()
+        process.send_signal(signal.SIGINT)
+        assert b"4 samples" in process.stderr.read()
+    assert process.returncode == 0
+
+
+def test_memory_does_not_grow_with_the_log(here):
+    peaks = []
+    for steps in (100_000, 1_000_000):
+        Path("log.csv").write_text("signal\n" + "-30\n30\n" * (steps // 2))
+        child = subprocess.Popen(
+            [*MODEKIT, "run", "wonham", "log.csv", "-o", os.devnull, "--json"], stdout=subprocess.DEVNULL
+        )
+        peak = 0
+        while child.poll() is None:
+            found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{child.pid}/status").read_text())
+            peak = int(found[1]) if found else peak
+        assert child.returncode == 0
+        peaks.append(peak)
+    assert peaks[1] < peaks[0] + 25_000  # kilobytes; the rows and events would take ten times that
+
+
+def test_one_sample_in_a_million_shows_in_the_report(here):
+    (here / "m.toml").write_text(levels([0, 10], 1, [[0.999, 0.001], [0.5, 0.5]]).to_toml())
+    samples = np.random.default_rng(0).normal(size=1_000_000).clip(-3, 3)
+    orange = []
+    for height in (0, 10):
+        samples[654_321] = height
+        np.save("log.npy", samples)
+        succeed("run", "m.toml", "log.npy", "--plot", "p.png", "--report", "r.html")
+        picture = imread("p.png")
+        orange.append(np.count_nonzero(picture[..., 0] - picture[..., 2] > 0.3))
+    assert orange[0] == 0 < orange[1]
+    assert (here / "r.html").stat().st_size < 500_000
+
+
+@pytest.mark.parametrize(
+    ("change", "finding"),
+    [
+        ("rate=1", "noises are about right"),
+        ("sigma=0.0003", "noises are too small"),
+        ("sigma=0.003", "noises are too large"),
+    ],
+)
+def test_the_report_says_whether_the_model_fits(here, change, finding):
+    succeed("simulate", "telegraph", "--steps", 5000, "-o", "log.csv")
+    succeed("run", "telegraph", "log.csv", "--set", change, "--report", "r.html", "--lag", 2)
+    page = (here / "r.html").read_text()
+    assert finding in page
+    assert change != "rate=1" or "are white" in page
+
+
+def test_the_report_notices_a_drift_that_the_model_lacks(here):
+    np.save("log.npy", simulated("wonham", 5000).samples[:, 0] + 4 * np.sin(np.arange(5000) / 100))
+    succeed("run", "wonham", "log.npy", "--report", "r.html")
+    assert "are not white" in (here / "r.html").read_text()
+
+
+def test_the_report_in_a_real_browser(here):
+    browser_path = shutil.which("chromium-browser") or tool("chromium")
+    from playwright.sync_api import sync_playwright
+
+    (here / "m.toml").write_text(
+        succeed("example", "k9").out.replace('"level"', '"<script>alert(1)</script>"')
+    )
+    succeed("simulate", "m.toml", "--steps", 600, "-o", "log.csv")
+    answer = succeed("run", "m.toml", "log.csv", "--report", "r.html", "--json").json
+    with sync_playwright() as playwright:
+        page, noise = playwright.chromium.launch(executable_path=browser_path).new_page(), []
+        page.on("request", lambda request: noise.append(request.url))
+        for event in ("console", "dialog", "pageerror"):
+            page.on(event, noise.append)
+        page.goto((here / "r.html").as_uri())
+        assert [each for each in noise if not str(each).startswith("data:")] == [page.url]
+        assert page.evaluate("document.getElementById('picture').naturalWidth") > 1000
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        assert page.locator("#events tr").count() == len(answer["events"]) + 1
+        assert sum(map(int, page.locator("#confusion .hit").all_inner_texts())) == round(
+            600 * answer["agreement"]
+        )
+        assert page.locator("#delays tr").count() == page.locator("#dwell tr").count() == 7
+        assert "<script>" in page.locator("#dwell").inner_text()
+
+
+def test_the_demo_fits_one_screen_and_leads_with_k9(here):
+    lines = succeed("demo").out.splitlines()
+    assert len(lines) <= 24
+    assert lines[0].startswith("K-9 rover (a reconstruction)")
+    assert {"k9.png", "telegraph.png", "k9", "telegraph"} < set(os.listdir("modekit-demo"))  # noqa: PTH208
+    assert succeed("demo", "--json").json["telegraph"]["run"]["agreement"] > 0.97
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["run", "k9"],
+        ["run", "k8", "x"],
+        ["run", "k9", "absent.csv"],
+        ["budget", "k9", "--on", "z80"],
+        ["fly"],
+    ],
+)
+def test_bad_input_is_one_line_and_status_2(words):
+    outcome = command(*words, "--json")
+    assert (outcome.status, outcome.err) == (2, f"error: {outcome.json['error']}\n")

@@ -117,7 +117,7 @@ def yafl_imm(model: modekit.Model, samples: Floats) -> PeerCost:
     }
     header = "".join(f"#define {name} {float(value)!r}f\n" for name, value in numbers.items())
     own = modekit.Filter(model).run(samples)
-    return _yafl("YAFL IMM", "yafl_imm.c", header, samples, own.state, 0.5, own.variance)
+    return _yafl("YAFL IMM", "yafl_imm.c", header, samples, own.state, 0.05, own.variance)
 
 
 def yafl_ukfs(model: modekit.Model, samples: Floats) -> PeerCost:

@@ -1,4 +1,4 @@
-"""The elementary functions keep the bounds of docs/elementary-functions.md."""
+"""The elementary functions keep the bounds of docs/design.md."""
 
 import ctypes
 import functools

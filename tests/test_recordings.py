@@ -71,7 +71,7 @@ def test_rotor(here):
     """The runs differ in speed and amplitude, so the figure depends on the split; docs/fitting.md has several."""
     runs = sorted(recording("rotor").glob("run*.csv"))
     assert rotor_f1(runs[::2], runs[1::2]) >= 0.90
-    assert rotor_f1(runs[1::2], runs[::2]) >= 0.85
+    assert rotor_f1(runs[1::2], runs[::2]) >= 0.90
     assert rotor_f1(runs, runs) >= 0.90  # four glitches would bring this down to 0.6
 
 

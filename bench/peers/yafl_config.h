@@ -7,7 +7,7 @@ typedef float yaflFloat;
 
 #define YAFL_DBG(...) ((void)0)
 #define YAFL_UNLIKELY(condition) __builtin_expect((condition), 0)
-#define YAFL_EPS 1e-6f
+#define YAFL_EPS 1e-12f /* it floors variances at this, and its usual 1e-6 is above some of ours */
 #define YAFL_ABS fabsf
 #define YAFL_EXP expf
 #define YAFL_LOG logf

@@ -32,6 +32,9 @@ def encoding_of(head: bytes, expected: Collection[str] = ()) -> str:
     with contextlib.suppress(UnicodeDecodeError):
         codecs.getincrementaldecoder("utf-8")().decode(head)
         return "utf-8"
+    lenient = head.decode("utf-8", "replace")
+    if 4 * lenient.count("\ufffd") < sum(not letter.isascii() for letter in lenient):
+        return "utf-8"  # with a stray byte or two
     foreign = [word.casefold() for word in expected if not word.isascii()]
     for encoding in _COMMON_CODE_PAGES if foreign else ():
         if all(word in head.decode(encoding, "replace").casefold() for word in foreign):

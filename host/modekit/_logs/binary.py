@@ -48,7 +48,8 @@ def _chunks(request: Request, columns: Sequence[Any], count: int, time: Any, uni
         for slot, column in enumerate(columns[: len(request.names)]):
             with np.errstate(all="ignore"):
                 values[:, slot] = np.nan if column is None else column[rows]
-        labels = list(map(label_of, columns[-1][rows].astype(str).tolist())) if labelled else None
+        with _reading(request, "column of labels"):
+            labels = list(map(label_of, columns[-1][rows].astype(str).tolist())) if labelled else None
         times, seconds = (
             (None, None) if time is None else (time[rows].astype(str).tolist(), time[rows] * unit)
         )
@@ -71,7 +72,7 @@ def numpy_table(path: Path, request: Request) -> Table:
         name if array[name].dtype.kind in "iuf" and array[name].ndim == 1 else "" for name in names or ()
     ]
     time = TimeColumn.find(
-        numeric, [], [list(map(str, row)) for row in array[:50].tolist()] if names else [], places
+        numeric, [], [[str(row[name]) if name else "" for name in numeric] for row in array[:50]], places
     )
     if time is None:
         return Table(_chunks(request, columns, len(array), None, 1))

@@ -87,7 +87,7 @@ def build_spec(document: Mapping[str, Any], source: str) -> Spec:
         source=source,
         document=document,
         name=_c_prefix(top["name"], source),
-        description=top["description"].text() if top["description"] else "",
+        description=top["description"].text() if top["description"].value not in (None, "") else "",
         dt=values["dt"],
         states=states,
         sensors=sensors,

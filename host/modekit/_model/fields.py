@@ -1,6 +1,7 @@
 """Reading typed values out of a model's tables, with errors that say where."""
 
 import math
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -60,7 +61,9 @@ class Field:
     def text(self) -> str:
         if not isinstance(self.value, str) or not self.value.strip():
             raise self.wrong("text in quotes")
-        if len(self.value) > MAX_NAME_LENGTH or not self.value.isprintable():
+        if len(self.value) > MAX_NAME_LENGTH or any(
+            unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") for c in self.value
+        ):
             raise self.wrong(f"one line of at most {MAX_NAME_LENGTH} printable characters")
         return self.value
 

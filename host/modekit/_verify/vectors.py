@@ -191,7 +191,7 @@ def load_vectors(path: Path) -> Vectors:
                 raise ModekitError(
                     f"{path}: this release reads vector format {FORMAT}; upgrade to read format {version}"
                 )
-            about = json.loads(str(_member(archive, "about", path)))
+            about = json.loads(_member(archive, "about", path).tobytes().decode("utf-32-le"))
             arrays = [_member(archive, name, path) for name in ("samples", "inputs", *Result.__annotations__)]
         return _checked(about, arrays)
     except ModekitError:

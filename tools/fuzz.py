@@ -1,0 +1,121 @@
+"""Feeds spoilt expressions, models, logs and vector files to their readers: python tools/fuzz.py [TRIES] [SEED]
+
+A reader may accept a file, or refuse it with ModekitError. Anything else, or slowness, is a finding.
+"""
+
+import io
+import random
+import re
+import sys
+import tempfile
+import time
+import traceback
+import warnings
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+
+import modekit
+from modekit._codegen import generate
+from modekit._logs import read_log
+from modekit._model.expression import parse
+from modekit._model.kinds import choose
+from modekit._model.model import EXAMPLES, spec_of
+from modekit._verify.vectors import load_vectors, make_vectors
+
+SLOW_SECONDS = 5
+SPLINTERS = [
+    *b'0 -1 1e308 1e-320 nan inf 99999999999999999999 true [] [[]] {} "" "x" "x/0" "sqrt(-1)" "dt" , ; . # " ( ) ** ='.split(),
+    *(b"\n", b"\r", b"\t", b" ", b"\0", b"\xff\xfe", b"\xe2\x88\x92", b"1979-05-27", b"[guard]\n", b"12:61"),
+]
+
+
+def spoilt(data: bytes, chance: random.Random) -> bytes:
+    tokens = re.findall(rb"[\w.]+|.", data, re.DOTALL)
+    for _ in range(chance.choice([1, 1, 2, 5])):
+        at, other = chance.randrange(len(tokens) + 1), chance.randrange(len(tokens) + 1)
+        choices = [
+            [],
+            [chance.choice(SPLINTERS)],
+            tokens[other : other + chance.choice([1, 9])],
+            [chance.randbytes(1)],
+        ]
+        tokens[at : at + chance.choice([0, 1, 1, 1, 7])] = chance.choices(choices, [2, 6, 3, 1])[0]
+    return b"".join(tokens)
+
+
+def spoilt_archive(data: bytes, chance: random.Random) -> bytes:
+    """Mostly one member is spoilt, since a spoilt archive seldom gets past its checksum."""
+    if chance.random() < 0.2:
+        return spoilt(data, chance)
+    result = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(result, "w") as new:
+        victim = chance.choice(old.namelist())
+        for name in old.namelist():
+            new.writestr(name, spoilt(old.read(name), chance) if name == victim else old.read(name))
+    return result.getvalue()
+
+
+def read_model(path: Path) -> None:
+    spec = spec_of(path)
+    generate(spec, choose(spec, {}))
+
+
+def readers(scratch: Path) -> dict[str, tuple[Callable[[Path], object], list[bytes]]]:
+    spec, array, workbook, book = spec_of("telegraph"), io.BytesIO(), io.BytesIO(), openpyxl.Workbook()
+    make_vectors(spec, choose(spec, {}), {}, steps=10).save(scratch)
+    np.save(array, np.rec.fromarrays([np.arange(3.0), np.ones(3), list("aba")], names="time,a,b"))
+    for row in (["time", "a", "b"], [0, 1.5, "x"], [1, 2, "y"]):
+        book.worksheets[0].append(row)
+    book.save(workbook)
+    logs = [
+        b"time,a,b\n0,1.5,x\n1,,y\n2,3,x\n",
+        b"Rate;2\n\nZeit;a;b\n(s);(V);\n01.02.2024 10:00;1,5;x\n01.02.2024 10:01;2;y",
+        b"1 2\n3 4\n",
+    ]
+    return {
+        "expression": (
+            lambda path: parse(path.read_text("utf-8", "replace")),
+            [b"-atan2(x, 2e-3) ** 2 / max(1, pi)"],
+        ),
+        "model": (
+            read_model,
+            [re.sub(rb"#.*", b"", path.read_bytes()) for path in sorted(EXAMPLES.glob("*.toml"))],
+        ),
+        "log": (
+            lambda path: read_log(str(path), ["a"], label="b", dt=1),
+            [*logs * 3, array.getvalue(), workbook.getvalue()],
+        ),
+        "vectors": (load_vectors, [scratch.read_bytes()]),
+    }
+
+
+def fuzz(tries: int, seed: int) -> list[str]:
+    """One finding for each place that went wrong."""
+    chance, findings = random.Random(seed), dict[str, str]()
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        path = Path(folder, "spoilt")
+        for name, (read, samples) in readers(path).items():
+            for _ in range(tries):
+                sample = chance.choice(samples)
+                path.write_bytes(data := (spoilt_archive if sample[:2] == b"PK" else spoilt)(sample, chance))
+                started = time.process_time()
+                try:
+                    read(path)
+                except modekit.ModekitError:
+                    pass
+                except Exception as error:
+                    place = traceback.format_tb(error.__traceback__)[-1]
+                    findings.setdefault(place, f"{name}: {error!r}\n{place}{data[:1500]!r}")
+                if time.process_time() - started > SLOW_SECONDS:
+                    findings.setdefault(name, f"{name}: slow\n{data[:1500]!r}")
+    return list(findings.values())
+
+
+if __name__ == "__main__":
+    found = fuzz(*map(int, [*sys.argv[1:], *["2000", "0"][len(sys.argv) - 1 :]]))
+    print("\n\n".join(found) or "No findings.")
+    sys.exit(bool(found))

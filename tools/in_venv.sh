@@ -1,0 +1,16 @@
+#!/bin/sh
+# Runs a command in this checkout's own environment, .venv, which it first sets up or brings up to date.
+set -eu
+root=$(cd "$(dirname "$0")/.." && pwd)
+venv="$root/.venv"
+inputs=$(cd "$root" && cat pyproject.toml setup.py embedded/cython/modekit/* host/modekit/_fit/*.pyx | cksum)
+extras=test
+[ "${1:-}" = modekit ] && extras=cross
+if ! grep -qsxF -e "test $inputs" -e "$extras $inputs" "$venv/installed"; then
+    echo "Setting up $venv. This takes a minute or two." >&2
+    "${PYTHON:-python3}" -m venv "$venv"
+    "$venv/bin/pip" install -q --disable-pip-version-check -e "$root[$extras]" >&2
+    echo "$extras $inputs" > "$venv/installed"
+fi
+PATH="$venv/bin:$PATH"
+exec "$@"

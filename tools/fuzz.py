@@ -28,7 +28,8 @@ from modekit._verify.vectors import load_vectors, make_vectors
 
 SLOW_SECONDS = 5
 SPLINTERS = [
-    *b'0 -1 1e308 1e-320 nan inf 99999999999999999999 true [] [[]] {} "" "x" "x/0" "sqrt(-1)" "dt" , ; . # " ( ) ** ='.split(),
+    *b"0 -1 1e308 1e-320 nan inf 99999999999999999999 true".split(),
+    *b'[] [[]] {} "" "x" "x/0" "sqrt(-1)" "dt" , ; . # " ( ) ** ='.split(),
     *(b"\n", b"\r", b"\t", b" ", b"\0", b"\xff\xfe", b"\xe2\x88\x92", b"1979-05-27", b"[guard]\n", b"12:61"),
 ]
 
@@ -67,7 +68,7 @@ def read_model(path: Path) -> None:
 def readers(scratch: Path) -> dict[str, tuple[Callable[[Path], object], list[bytes]]]:
     spec, array, workbook, book = spec_of("telegraph"), io.BytesIO(), io.BytesIO(), openpyxl.Workbook()
     make_vectors(spec, choose(spec, {}), {}, steps=10).save(scratch)
-    np.save(array, np.rec.fromarrays([np.arange(3.0), np.ones(3), list("aba")], names="time,a,b"))
+    np.save(array, np.array([(0, 1, "a"), (1, 2, "b")], [("time", float), ("a", float), ("b", "U1")]))
     for row in (["time", "a", "b"], [0, 1.5, "x"], [1, 2, "y"]):
         book.worksheets[0].append(row)
     book.save(workbook)

@@ -57,10 +57,10 @@ class Series:
     terms: dict[Format, int]
 
 
-def odd_series(name: str, high: Number, terms32: int, terms64: int) -> Series:
+def odd_series(name: str, high: Number, terms32: int, terms64: int, prefix: str = "") -> Series:
     formula = f"{name}(x) = x + x^3 P(x^2), |x| <= {high}"
     terms = {FLOAT32: terms32, FLOAT64: terms64}
-    return Series(name, formula, getattr(mp, name), lambda x: x, lambda x: x**3, 2, 0, high, terms)
+    return Series(prefix + name, formula, getattr(mp, name), lambda x: x, lambda x: x**3, 2, 0, high, terms)
 
 
 SERIES = [
@@ -100,6 +100,7 @@ SERIES = [
         terms={FLOAT32: 3, FLOAT64: 7},
     ),
     odd_series("atan", 1, 8, 20),
+    odd_series("atan", 0.4375, 4, 11, prefix="small_"),
 ]
 
 

@@ -1,16 +1,26 @@
 /* The Kalman and extended kernels as loops, for models too large to unroll. */
 
-static void mk_unpack(mk_real full[MK_DIMENSION][MK_DIMENSION], const mk_real *packed) {
+static void mk_unpack(mk_real *full, const mk_real *packed) {
+    MK_UNROLL
     for (unsigned i = 0; i < MK_DIMENSION; ++i) {
+        MK_UNROLL
         for (unsigned j = 0; j <= i; ++j) {
-            full[i][j] = full[j][i] = *packed++;
+            full[i * MK_DIMENSION + j] = full[j * MK_DIMENSION + i] = *packed++;
         }
+    }
+}
+
+/* A dot product for each row. Unlike calls of mk_dot, this loads the vector into registers once. */
+MK_NOINLINE MK_FLATTEN void mk_dots(mk_real *restrict sums, const mk_real *restrict rows, unsigned count,
+                                    const mk_real *restrict vector) {
+    for (unsigned i = 0; i < count; ++i, rows += MK_DIMENSION) {
+        sums[i] = mk_dot(rows, vector);
     }
 }
 
 static void mk_predict(mk_gaussian *to, const mk_gaussian *from, unsigned mode, const mk_sample *sample) {
     mk_real slope_room[MK_DIMENSION * MK_DIMENSION];
-    mk_real covariance[MK_DIMENSION][MK_DIMENSION];
+    mk_real covariance[MK_DIMENSION * MK_DIMENSION];
     const mk_real *const slopes = mk_next_slopes(slope_room, from->mean, mode, sample);
     const mk_real *noise = mk_process_noise(to->covariance, mode, sample);
     const mk_real *row = slopes;
@@ -21,34 +31,34 @@ static void mk_predict(mk_gaussian *to, const mk_gaussian *from, unsigned mode, 
     mk_unpack(covariance, from->covariance);
     for (unsigned i = 0; i < MK_DIMENSION; ++i, row += MK_DIMENSION) {
         mk_real moved[MK_DIMENSION];
-        for (unsigned j = 0; j < MK_DIMENSION; ++j) {
-            moved[j] = mk_dot(row, covariance[j]);
-        }
-        for (const mk_real *other = slopes; other <= row; other += MK_DIMENSION) {
-            *entry++ = mk_dot(moved, other) + *noise++;
+        mk_real spreads[MK_DIMENSION];
+        mk_dots(moved, covariance, MK_DIMENSION, row);
+        mk_dots(spreads, slopes, i + 1, moved);
+        for (unsigned j = 0; j <= i; ++j) {
+            *entry++ = spreads[j] + *noise++;
         }
     }
 }
 
 /* Joseph's update for one reading. Gives the gain, and returns the innovation's variance. */
 static mk_real mk_joseph(mk_real *packed, mk_real *gain, const mk_real *slope, mk_real noise) {
-    mk_real covariance[MK_DIMENSION][MK_DIMENSION];
+    mk_real covariance[MK_DIMENSION * MK_DIMENSION];
     mk_real shared[MK_DIMENSION];
     mk_real variance;
     mk_unpack(covariance, packed);
-    for (unsigned i = 0; i < MK_DIMENSION; ++i) {
-        shared[i] = mk_dot(covariance[i], slope);
-    }
+    mk_dots(shared, covariance, MK_DIMENSION, slope);
     variance = mk_abs(mk_dot(shared, slope)) + mk_abs(noise);
     for (unsigned i = 0; i < MK_DIMENSION; ++i) {
+        mk_real *const row = &covariance[i * MK_DIMENSION];
+        const mk_real part = gain[i] = shared[i] / variance;
         mk_real correction;
-        gain[i] = shared[i] / variance;
+        MK_UNROLL
         for (unsigned j = 0; j < MK_DIMENSION; ++j) {
-            covariance[i][j] -= gain[i] * shared[j];
+            row[j] -= part * shared[j];
         }
-        correction = gain[i] * noise - mk_dot(covariance[i], slope);
+        correction = part * noise - mk_dot(row, slope);
         for (unsigned j = 0; j <= i; ++j) {
-            *packed++ = covariance[i][j] + correction * gain[j];
+            *packed++ = row[j] + correction * gain[j];
         }
     }
     return variance;

@@ -171,6 +171,29 @@ MK_INLINE mk_real mk_atan_series(mk_real z) {
     return sum;
 }
 
+/* P(z), where atan(x) = x + x^3 P(x^2), |x| <= 0.4375. */
+MK_INLINE mk_real mk_small_atan_series(mk_real z) {
+#if MK_FLOAT64
+    mk_real sum = -0.016265619735105714;
+    sum = sum * z + 0.03651038073486904;
+    sum = sum * z - 0.04975918728359211;
+    sum = sum * z + 0.05833325029086043;
+    sum = sum * z - 0.06661034312387604;
+    sum = sum * z + 0.07691872263962381;
+    sum = sum * z - 0.09090886877501136;
+    sum = sum * z + 0.11111110395168511;
+    sum = sum * z - 0.14285714272264952;
+    sum = sum * z + 0.1999999999987373;
+    sum = sum * z - 0.3333333333333292;
+#else
+    mk_real sum = 0.07778139f;
+    sum = sum * z - 0.13793755f;
+    sum = sum * z + 0.1997015f;
+    sum = sum * z - 0.33332762f;
+#endif
+    return sum;
+}
+
 /* End of the derived constants. */
 
 #define MK_LN2 MK_REAL(0.69314718055994530942)

@@ -41,7 +41,7 @@ MK_INLINE mk_real mk_bank_step(mk_bank *restrict next, const mk_bank *restrict n
     MK_STAGE(MIXING, -1, NULL);
     const mk_gaussian *const start = mk_merge(&room, now->beliefs, NULL, now->shares, MK_CHAIN_SIZE);
 #endif
-    MK_UNROLL_FEW
+    MK_UNROLL_LINKS
     for (unsigned mode = 0; mode < MK_CHAIN_SIZE; ++mode) {
         mk_real parts[MK_MOST_LINKS];
         mk_fit fit;

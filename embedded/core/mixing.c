@@ -36,7 +36,7 @@ MK_INLINE mk_weight mk_arrive(mk_real *parts, const mk_bank *now, unsigned mode)
     const mk_real *const chances = &mk_link_chances[mk_first_link(mode)];
     mk_real sum = MK_REAL(-0.0);
     MK_STAGE(MIXING, mode, NULL);
-    MK_UNROLL_FEW
+    MK_UNROLL_LINKS
     for (unsigned k = 0; k < mk_count_links(mode); ++k) {
         parts[k] = chances[k] * now->shares[mk_end(mk_other_ends(mode), k)];
         sum += parts[k];

@@ -83,6 +83,11 @@ MK_INLINE mk_real mk_atan_reduced(mk_real x) {
 }
 
 static mk_real mk_atan(mk_real x) {
+    const mk_real square = x * x;
+    /* Slopes of up to 23 degrees are common, and need half the terms. */
+    if (MK_LIKELY(mk_to_bits(square) <= mk_to_bits(MK_REAL(0.4375) * MK_REAL(0.4375)))) {
+        return x + x * (square * mk_small_atan_series(square));
+    }
     if (mk_magnitude(x) <= mk_to_bits(MK_REAL(1.0))) {
         return mk_atan_reduced(x);
     }

@@ -171,6 +171,7 @@ def _with_loop_hints(text: str, options: Options, bank: Bank, kernel: Kernel) ->
     for mark, wanted in (
         ("MK_UNROLL", speed),
         ("MK_UNROLL_FEW", speed and few),
+        ("MK_UNROLL_LINKS", speed and (few or bank.spelt_out)),
         ("MK_UNROLL_READER", speed and readers),
     ):
         text = re.sub(rf"^( +){mark}\n", r"\1MK_UNROLL\n" if wanted else "", text, flags=re.MULTILINE)

@@ -54,6 +54,38 @@ def variables_in(system: System, values: Nodes) -> list[int]:
     return [index for index, variable in enumerate(system.variables) if variable in used]
 
 
+def _split_scale(node: Node) -> tuple[Node, Node]:
+    """A factor that is known before the step, and what it multiplies."""
+    if node.operation == "negate":
+        scale, rest = _split_scale(node.arguments[0])
+        return -scale, rest
+    if node.operation == "*":
+        scale, rest = sorted(node.arguments, key=lambda argument: argument.known)
+        if scale.known <= Known.SETUP < rest.known:
+            return scale, rest
+    return node.graph.one, node
+
+
+def _dot_by_scale(graph: Graph, left: Nodes, right: Nodes) -> Node:
+    """A dot product in which terms with the same constant factor are summed before it is applied."""
+    sums: dict[Node, Node] = {}
+    for a, b in zip(left, right, strict=True):
+        (own, a), (other, b) = _split_scale(a), _split_scale(b)
+        sums[own * other] = sums.get(own * other, graph.zero) + a * b
+    return graph.dot(list(sums), list(sums.values()))
+
+
+def _affine_parts(system: System, values: Nodes) -> dict[Node, Nodes]:
+    """The largest parts of the formulas that are affine in the states, with their slopes."""
+    nodes = [node for node in cone(values) if node.known == Known.STEP]
+    affine = {
+        node: slopes
+        for node, slopes in zip(nodes, system.graph.jacobian(nodes, system.variables), strict=True)
+        if all(slope.known < Known.STEP for slope in slopes)
+    }
+    return {node: affine[node] for node in cone(values, stop=affine.__contains__) if node in affine}
+
+
 @dataclass(frozen=True)
 class SigmaImage:
     """What the sigma points of (1, 0, 0) make of a formula's rest. A column is one of the factor's."""
@@ -65,32 +97,55 @@ class SigmaImage:
 
     @classmethod
     def of(cls, system: System, shape: Shape, belief: Gaussian, jumps: Sequence[bool]) -> "SigmaImage":
-        """Points along which no curved variable moves fold into the centre, and are never evaluated."""
+        """Only the formula's affine parts are moved, not the states. Points along which none of them moves
+        fold into the centre, and are never evaluated."""
         graph, size = system.graph, system.dimension
         factor, spread = Cholesky.of(graph, belief.covariance), math.sqrt(size)
-        centre = system.at(shape.rest, belief.mean)
+        jumps = jumps or [False] * len(shape.rest)
+        split = [
+            (graph.one, row) if jump else _split_scale(row)
+            for row, jump in zip(shape.rest, jumps, strict=True)
+        ]
+        scales, rows = columns([list(pair) for pair in split])
+        parts = _affine_parts(system, rows)
+        origins = dict(zip(parts, system.at(list(parts), belief.mean), strict=True))
+        centre = graph.substitute(rows, origins)
         slopes, middles = [], []
         for column in columns(factor.root):
             sides = []
             for sign in (spread, -spread):
-                point = [mean + step * sign for mean, step in zip(belief.mean, column, strict=True)]
-                gaps = [value - own for value, own in zip(system.at(shape.rest, point), centre, strict=True)]
-                sides.append(system.wrapped(gaps, jumps or [False] * len(gaps)))
-            slopes.append([(plus - minus) * (0.5 / spread) for plus, minus in zip(*sides, strict=True)])
-            middles.append([plus + minus for plus, minus in zip(*sides, strict=True)])
+                point = {part: origins[part] + graph.dot(own, column) * sign for part, own in parts.items()}
+                sides.append(graph.substitute(rows, point))
+            pairs = [_across(*values) for values in zip(*sides, centre, jumps, strict=True)]
+            slopes.append(
+                [odd * scale * (0.5 / spread) for (odd, _), scale in zip(pairs, scales, strict=True)]
+            )
+            middles.append([even for _, even in pairs])
         totals = [graph.sum(row) * (1 / size) for row in columns(middles)]
         return cls(
             factor,
-            mean=[own + total * 0.5 for own, total in zip(centre, totals, strict=True)],
+            mean=[
+                (own + total * 0.5) * scale for own, total, scale in zip(centre, totals, scales, strict=True)
+            ],
             slopes=columns(slopes),
             bends=[
-                [(middle - total) * (0.5 / spread) for middle in row]
-                for row, total in zip(columns(middles), totals, strict=True)
+                [(middle - total) * scale * (0.5 / spread) for middle in row]
+                for row, total, scale in zip(columns(middles), totals, scales, strict=True)
             ],
         )
 
     def whole_mean(self, graph: Graph, shape: Shape, mean: Nodes) -> Nodes:
         return [graph.dot(row, mean) + rest for row, rest in zip(shape.slopes, self.mean, strict=True)]
+
+
+def _across(plus: Node, minus: Node, centre: Node, jumps: bool) -> tuple[Node, Node]:
+    """The first and second differences of a value over a pair of sigma points."""
+    if plus is centre and minus is centre:
+        return centre.graph.zero, centre.graph.zero
+    if jumps:
+        plus, minus = (centre.graph.apply("wrap", side - centre) for side in (plus, minus))
+        return plus - minus, plus + minus
+    return plus - minus, plus + minus - (centre + centre)
 
 
 def predict(system: System, shape: Shape, belief: Gaussian, unscented: bool) -> Gaussian:
@@ -115,7 +170,7 @@ def predict(system: System, shape: Shape, belief: Gaussian, unscented: bool) -> 
 
     def entry(i: int, j: int) -> Node:
         exact = i not in curved and j not in curved
-        spread = graph.dot(moved(i), slopes[j]) if exact else graph.dot(spreads[i], spreads[j])
+        spread = graph.dot(moved(i), slopes[j]) if exact else _dot_by_scale(graph, spreads[i], spreads[j])
         return spread + system.process_noise[i][j]
 
     return Gaussian(system.wrapped(mean, system.state_angles), symmetric(system.dimension, entry))
@@ -148,7 +203,7 @@ class Readings:
             ]
             bends = image.bends
             noise = symmetric(
-                len(noise), lambda i, j: system.sensor_noise[i][j] + graph.dot(bends[i], bends[j])
+                len(noise), lambda i, j: system.sensor_noise[i][j] + _dot_by_scale(graph, bends[i], bends[j])
             )
         else:
             expected, slopes = system.at(shape.values, belief.mean), slopes_at(system, shape, belief.mean)

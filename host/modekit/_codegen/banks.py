@@ -12,6 +12,7 @@ from modekit._model.options import LOOK_AHEAD_KINDS, Options
 
 _MIN_PRIOR = 0.1 * (1 - 1e-6)  # the margin keeps a chance of exactly 0.1
 _MERGING = ("imm", "gpb2")
+_MOST_SPELT_OUT_LINKS = 16  # each takes about 120 bytes of flash, and saves about 20 instructions
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Bank:
     files: tuple[str, ...]
     settings: dict[str, int]
     links: Floats  # a row for each mode, with the chance of each of its links
+    spelt_out: bool = False  # the mixing is unrolled link by link
 
     @property
     def merges(self) -> bool:
@@ -95,7 +97,9 @@ def bank_for(system: System, options: Options) -> Bank:
         return Bank(name, name, (name,), settings, links)
     helpers = ("children",) if options.sampled else () if name == "moments_euler" else ("mixing",)
     files = ("links", "mixture", *["history"] * bool(history_rows), "start", *helpers, name)
-    return Bank(name, "mixture", files + ("nodes",) * (kind == "nodes"), settings, links)
+    sparse = not links.all() and np.count_nonzero(links) <= _MOST_SPELT_OUT_LINKS
+    spelt_out = kind == name == "imm" and options.optimise == "speed" and bool(sparse)
+    return Bank(name, "mixture", files + ("nodes",) * (kind == "nodes"), settings, links, spelt_out)
 
 
 def _file_of(system: System, options: Options) -> str:

@@ -89,7 +89,7 @@ def _unrolled(spec: Spec, system: System, options: Options, bank: Bank, unscente
     graph.limit = len(graph) + _NODES_PER_OPERATION * most + 10 * system.dimension**2
     with contextlib.suppress(TooLargeError):
         functions = [writer.predict(), writer.update(), writer.settle(), writer.store()]
-        functions += [writer.blend()] if bank.merges else []
+        functions += [writer.blend("MK_KERNEL" if bank.spelt_out else "MK_INLINE")] if bank.merges else []
         if sum(function.operations for function in functions) <= most:
             parts: list[Function | str] = [*layout.enumerations(), *functions, *writer.variance_reader()]
             kernel = Kernel(constants, parts, (), entries, {"SQUARE_ROOT": False})

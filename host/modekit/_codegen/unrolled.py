@@ -105,11 +105,11 @@ class Unrolled:
         function.store(self._layout.fields("to"), self._layout.flat(self._layout.read("from")))
         return function
 
-    def blend(self) -> Function:
+    def blend(self, linkage: str) -> Function:
         system, layout, graph = self._system, self._layout, self._graph
         function = Function(
             self._constants,
-            "MK_INLINE void mk_blend(mk_gaussian *to, const mk_gaussian *heavy, const mk_gaussian *light, "
+            f"{linkage} void mk_blend(mk_gaussian *to, const mk_gaussian *heavy, const mk_gaussian *light, "
             "const mk_real *lead, mk_real keep, mk_real share)",
             "The Gaussian with the moments of `keep` parts of `heavy` and `share` parts of `light`.",
         )

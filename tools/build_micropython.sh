@@ -17,7 +17,7 @@ if [ ! -d tree ]; then
 fi
 
 firmware() {
-    make -s -j"$(nproc)" -C tree/ports/qemu FROZEN_MANIFEST= "$@" > /dev/null
+    make -s -j"$(nproc)" -C tree/ports/qemu FROZEN_MANIFEST= COPT=-O0 "$@" > /dev/null
 }
 firmware BOARD=MPS2_AN385
 # The same board with a Cortex-M4F, for armv7emsp modules. The port's start-up leaves the FPU off.

@@ -4,9 +4,13 @@ set -eu
 root=$(cd "$(dirname "$0")/.." && pwd)
 venv="$root/.venv"
 inputs=$(cd "$root" && cat pyproject.toml setup.py embedded/cython/modekit/* host/modekit/_fit/*.pyx | cksum)
-extras=test
-[ "${1:-}" = modekit ] && extras=cross
-if ! grep -qsxF -e "test $inputs" -e "$extras $inputs" "$venv/installed"; then
+# Each extra includes those before it: cross, test, lint.
+case "${1:-}" in
+    modekit) extras=cross enough='cross|test|lint' ;;
+    *lint.sh | *check_packages.sh) extras=lint enough=lint ;;
+    *) extras=test enough='test|lint' ;;
+esac
+if ! grep -qsxE "($enough) $inputs" "$venv/installed"; then
     echo "Setting up $venv. This takes a minute or two." >&2
     "${PYTHON:-python3}" -m venv "$venv"
     "$venv/bin/pip" install -q --disable-pip-version-check -e "$root[$extras]" >&2

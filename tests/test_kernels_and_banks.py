@@ -15,6 +15,7 @@ from models import (
     assert_same,
     assert_valid,
     kinds_of,
+    levels,
     random_linear,
     simulated,
     still,
@@ -148,6 +149,18 @@ def test_leaving_a_domain_costs_only_that_hypothesis(on, kind):
     assert (result.state[2:5] == result.state[1]).all()
     assert (result.loglik[2:5] == 0).all()
     assert_valid(result)
+
+
+@pytest.mark.parametrize("kind", ["wonham", "la-urbpf"])
+@pytest.mark.parametrize("lag", [1, 3])
+def test_a_lag_stays_in_time_through_faults(on, kind, lag):
+    modes = np.array([0, 1, 0, 0, 1, 1, 0, 1, 1, 1, 0, 1, 0, 1])
+    samples, inputs = modes.astype(float), np.zeros(len(modes))
+    samples[3], inputs[[8, 9]] = 1e30, np.nan
+    model = levels([0, 1], 1e-3, [[0.5, 0.5], [0.5, 0.5]], inputs=["u"])
+    result = target(model, on, kind=kind, lag=lag).run(samples, inputs)
+    assert list(np.flatnonzero(result.status == Status.FAULT)) == [3, 8, 9]
+    assert list(result.mode[lag:]) == list(modes[:-lag])
 
 
 def test_a_state_that_overflows_starts_afresh(on):

@@ -63,7 +63,7 @@ MK_GENERAL_STEP mk_status mk_step_generally(mk_filter *filter, const mk_real *se
         if (MK_UNLIKELY(inputs == NULL || !mk_is_finite(inputs[i]))) {
             filter->misfit = MK_INFINITY;
             filter->used = 0;
-            return MK_FAULT;
+            return mk_pass_over(filter, MK_FAULT);
         }
     }
 #endif

@@ -44,6 +44,16 @@ MK_INLINE bool mk_passes(mk_real misfit, uint32_t present) {
     return mk_to_bits(misfit) <= mk_to_bits(mk_gate(present));
 }
 
+/* A sample that gives no step still counts, so that a lag stays in time with the samples. */
+MK_INLINE mk_status mk_pass_over(mk_filter *filter, mk_status status) {
+#if MK_LAG
+    mk_age_histories(MK_NOW(filter));
+#else
+    (void)filter;
+#endif
+    return status;
+}
+
 /* Restarts only if that explains the sample, so a run of garbage cannot cost a good estimate. */
 static bool mk_restart_wide(mk_filter *filter, mk_sample *sample) {
     mk_gaussian start;
@@ -76,7 +86,7 @@ static bool mk_restart_afresh(mk_filter *filter, mk_sample *sample) {
 
 static mk_status mk_try_again(mk_filter *filter, mk_sample *sample, mk_status status) {
     if (!mk_is_finite(mk_attempt(filter, sample))) {
-        return MK_FAULT;
+        return mk_pass_over(filter, MK_FAULT);
     }
     mk_commit(filter, sample);
     return status;
@@ -99,7 +109,7 @@ MK_NOINLINE mk_status mk_recover(mk_filter *filter, mk_sample *sample) {
     }
 #endif
     if (filter->misses == MK_PATIENCE && !mk_is_finite(filter->misfit) && mk_restart_afresh(filter, sample)) {
-        return MK_RESTARTED;
+        return mk_pass_over(filter, MK_RESTARTED);
     }
 #if MK_GUARD
     if (sample->present != 0) {
@@ -107,7 +117,7 @@ MK_NOINLINE mk_status mk_recover(mk_filter *filter, mk_sample *sample) {
         return mk_try_again(filter, sample, MK_REJECTED);
     }
 #endif
-    return MK_FAULT;
+    return mk_pass_over(filter, MK_FAULT);
 }
 
 #if MK_FROZEN

@@ -28,6 +28,21 @@ static void mk_inherit(mk_history *child, const mk_bank *now, unsigned parent, m
     }
 }
 
+#if MK_LAG
+/* For a sample that gave no step: each hypothesis is taken to have stayed in its mode. */
+static void mk_age_histories(mk_bank *bank) {
+    for (unsigned i = 0; i < MK_COUNT(bank); ++i) {
+        mk_history *const history = &bank->histories[i];
+        for (unsigned mode = 0; mode < MK_CHAIN_SIZE; ++mode) {
+            for (unsigned row = MK_LAG - 1; row != 0; --row) {
+                history->rows[row][mode] = history->rows[row - 1][mode];
+            }
+            history->rows[0][mode] = mode == MK_OWN_MODE(bank, i) ? 1 : 0;
+        }
+    }
+}
+#endif
+
 /* Before a restart, leaves what the whole bank says of the past in the first history. */
 static void mk_pool_histories(mk_bank *bank) {
     for (unsigned row = 0; row < MK_HISTORY_ROWS; ++row) {

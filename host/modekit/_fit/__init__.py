@@ -202,6 +202,11 @@ def _outcome(
     ]
     heading = ("held out", "modes", "loglik per sample", "" if chosen.errors is None else "wrong labels", "")
     lines += ["", *table([heading, *judged], "<>>><")]
+    if chosen.errors is None:
+        close = any(each.logliks.mean() > chosen.logliks.mean() for each in tried)
+    else:
+        close = any(each.errors is not None and each.errors.mean() < chosen.errors.mean() for each in tried)
+    lines += ["", "A better score lost because its lead is too small or too uncertain."] if close else []
     lines += ["", "The logs have glitches, so the model has a guard."] if guarded else []
     answer = {
         "structure": chosen.structure,

@@ -1,6 +1,7 @@
 """The float64 reference: the same filters in NumPy, written apart from the generator and the C."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,9 +57,10 @@ class Reference:
         largest = np.finfo(self._options.precision).max  # a filter sees anything larger as infinite
         with np.errstate(all="ignore"):
             for row, (readings, known) in enumerate(zip(*signals, strict=True)):
-                outcome = Status.FAULT, 0.0, np.inf
                 if (np.abs(known) <= largest).all():
                     outcome = self._step(Sample(readings, np.abs(readings) <= largest, known))
+                else:
+                    self._cloud, outcome = self._passed_over(), (Status.FAULT, 0.0, np.inf)
                 result.status[row], result.loglik[row], result.misfit[row] = outcome
                 probabilities, result.state[row], result.variance[row], history = self._bank.estimate(
                     self._cloud
@@ -90,9 +92,16 @@ class Reference:
         else:
             step, sample, status = self._recover(sample, misfit)
         if not step:
+            self._cloud = self._passed_over()
             return Status.FAULT, 0.0, misfit
         self._cloud = step.cloud
         return status, step.loglik if sample.present.any() else 0.0, misfit
+
+    def _passed_over(self) -> Any:
+        """The cloud after a sample that gave no step. A lag still counts that sample."""
+        if not (self._options.lag and isinstance(self._bank, mixture.Mixture)):
+            return self._cloud
+        return dataclasses.replace(self._cloud, histories=self._bank.aged_histories(self._cloud))
 
     def _without_frozen(self, sample: Sample, status: Status) -> tuple[Sample, Status]:
         present, runs = sample.present, np.array(self._guard.frozen)
@@ -118,7 +127,7 @@ class Reference:
                     mean = sample.readings
                 self._probes += 1
                 if self._restarts(mean, covariance, sample, self._probes - 1):
-                    return Step(self._cloud, 0.0, misfit), sample, Status.RESTARTED
+                    return Step(self._passed_over(), 0.0, misfit), sample, Status.RESTARTED
         if not (self._options.guard and sample.present.any()):
             return None, sample, Status.FAULT
         coasting = sample._replace(present=np.zeros_like(blamed))

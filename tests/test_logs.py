@@ -74,6 +74,11 @@ def test_columns_are_found(tmp_path, content, names, aliases, expected):
     np.testing.assert_array_equal(read(tmp_path, content, names, aliases=aliases).values, expected)
 
 
+def test_dashes_under_the_header_are_units(tmp_path):
+    with pytest.warns(UserWarning, match="line 2: '-' is taken for a unit"):
+        np.testing.assert_array_equal(read(tmp_path, PLAIN.replace("load\n", "load\n-,-,-\n")).values, VALUES)
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

@@ -166,3 +166,9 @@ def test_huge_powers_and_doubling_definitions_cost_little(here):
         still(["x"], ["d199 + tanh(x)**1000000000"], 1, mode={"define": chain}).to_toml()
     )
     assert within_caps("budget", "m.toml").returncode == 0
+
+
+def test_a_character_that_only_looks_right_is_named(tmp_path):
+    (tmp_path / "m.toml").write_text("format = 1\ndt =\N{NO-BREAK SPACE}0.1\n", encoding="utf-8")
+    with pytest.raises(modekit.ModekitError, match=r"line 2.*retype the no-break space"):
+        modekit.load(tmp_path / "m.toml")

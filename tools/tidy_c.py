@@ -7,9 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from modekit._codegen import generate
 from modekit._export import export
+from modekit._export.micropython import configure, glue_text, headers_by_pip
 from modekit._model.kinds import choose
 from modekit._model.model import spec_of
+from modekit._targets.harness import harness_text
+from modekit._targets.toolchain import write_sources
 
 ROOT = Path(__file__).resolve().parents[1]
 FILTERS: list[tuple[str, dict[str, Any]]] = [
@@ -43,9 +47,21 @@ def tidy(arguments: list[str]) -> bool:
     return done.returncode == 0
 
 
+def wrappers(folder: Path) -> list[list[str]]:
+    """The harness and the MicroPython module, around a filter that has every reader and a setter."""
+    spec = spec_of("telegraph")
+    source = generate(spec, choose(spec, {"lag": 2, "smooth_start": True}))
+    write_sources({**source.files, "harness.c": harness_text(source), "module.c": glue_text(source)}, folder)
+    module = str(folder / "module.c")
+    return [
+        [str(folder / "harness.c"), f"-include{folder}/telegraph.h"],
+        [module, *configure(folder, [module], "x64", headers_by_pip())],
+    ]
+
+
 def main() -> int:
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor() as pool:
-        jobs = []
+        jobs = wrappers(Path(scratch))
         for index, (example, settings) in enumerate(FILTERS):
             spec, folder = spec_of(example), Path(scratch, str(index))
             export(spec, choose(spec, settings), "c", folder)

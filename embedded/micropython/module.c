@@ -121,7 +121,7 @@ GLUE_READER(past, (MK_LAG + 1) * MK_MODES, mk_past_probability(filter, i / MK_MO
 mp_obj_t mpy_init(mp_obj_fun_bc_t *self, size_t count, size_t keywords, mp_obj_t *given) {
     MP_DYNRUNTIME_INIT_ENTRY
     const mp_obj_t methods = mp_obj_new_dict(0);
-#define GLUE_METHOD(key, name) mp_obj_dict_store(methods, MP_OBJ_NEW_QSTR(key), MP_OBJ_FROM_PTR(&name));
+#define GLUE_METHOD(key, name) mp_obj_dict_store(methods, MP_OBJ_NEW_QSTR(key), MP_OBJ_FROM_PTR(&(name)));
     /* The methods go here. */
     glue_type.base.type = (void *)&mp_type_type;
     glue_type.name = MP_QSTR_Filter;
@@ -137,7 +137,7 @@ mp_obj_t mpy_init(mp_obj_fun_bc_t *self, size_t count, size_t keywords, mp_obj_t
     MP_DYNRUNTIME_INIT_EXIT
 }
 #else
-#define GLUE_METHOD(key, name) {MP_ROM_QSTR(key), MP_ROM_PTR(&name)},
+#define GLUE_METHOD(key, name) {MP_ROM_QSTR(key), MP_ROM_PTR(&(name))},
 static const mp_rom_map_elem_t glue_method_table[] = {
     /* The methods go here. */
 };

@@ -24,6 +24,7 @@ _GET_TREE = (
     "https://github.com/micropython/micropython`, and name that folder in --mpy-dir or MPY_DIR."
 )
 _TREE_FILES = ("py/dynruntime.h", "py/mpconfig.h", "tools/mpy_ld.py")
+_CONFIG = "modekit-config.h"
 _ARM = "arm-none-eabi-gcc", "gcc-arm-none-eabi libnewlib-arm-none-eabi"
 
 
@@ -55,7 +56,7 @@ _FLAGS = (
         "-DNDEBUG",
         "-DNO_QSTR",
         "-DMICROPY_ENABLE_DYNRUNTIME",
-        "-DMP_CONFIGFILE=<modekit-config.h>",
+        f'-DMP_CONFIGFILE="{_CONFIG}"',
     ),
 )
 
@@ -102,16 +103,24 @@ def native_module(source: Source, options: Options, arch: str, mpy_dir: Path | N
     )
 
 
+def configure(folder: Path, units: list[str], arch: str, tree: Path) -> list[str]:
+    """Writes the header of the names that the units use, and returns the flags that compile them."""
+    _linker(folder, arch, tree, "--preprocess", "-o", _CONFIG, *units)
+    return [*_FLAGS, f"-I{folder}", f"-isystem{tree}"]
+
+
+def _linker(folder: Path, arch: str, tree: Path, *arguments: str) -> None:
+    command = [sys.executable, "-B", str(tree / "tools/mpy_ld.py"), "--arch", arch, *arguments]
+    run_compiler("mpy_ld.py", command, str(folder), cwd=str(folder))
+
+
 def _build(
     name: str, files: dict[str, str], arch: str, compiler: list[str], tree: Path, output: Path
 ) -> None:
     with tempfile.TemporaryDirectory(prefix="modekit-") as scratch:
         folder = Path(scratch)
         units = [str(path) for path in write_sources(files, folder) if path.suffix == ".c"]
-        linker = [sys.executable, "-B", str(tree / "tools/mpy_ld.py"), "--arch", arch]
-        config, whole = str(folder / "modekit-config.h"), str(folder / "whole.o")
-        run_compiler("mpy_ld.py", [*linker, "--preprocess", "-o", config, *units], scratch)
-        flags = [*_FLAGS, f"-I{scratch}", f"-I{tree}"]
+        flags, whole = configure(folder, units, arch, tree), str(folder / "whole.o")
         if Path(
             specs := run_compiler(compiler[0], [compiler[0], "--print-file-name=picolibc.specs"]).strip()
         ).is_file():
@@ -124,9 +133,7 @@ def _build(
             [*compiler, "-nostdlib", "-r", *(f"{unit}.o" for unit in units), "-lgcc", "-o", whole],
             scratch,
         )
-        run_compiler(
-            "mpy_ld.py", [*linker, "--qstrs", config, "-o", f"{name}.mpy", whole], scratch, cwd=scratch
-        )
+        _linker(folder, arch, tree, "--qstrs", _CONFIG, "-o", f"{name}.mpy", whole)
         shutil.copy(folder / f"{name}.mpy", output)
 
 
@@ -136,7 +143,7 @@ def _tree(arch: str, given: Path | None) -> Path:
     if given is None:
         if not ARCHITECTURES[arch].pip_is_enough:
             raise ModekitError(f"{arch} needs MicroPython's sources. {_GET_TREE}")
-        return _headers_by_pip()
+        return headers_by_pip()
     if not all((given / path).is_file() for path in _TREE_FILES):
         raise ModekitError(f"{given}: this is not the top of MicroPython's sources. {_GET_TREE}")
     if f'"{arch}"' not in (given / "tools/mpy_ld.py").read_text(encoding="utf-8"):
@@ -144,7 +151,7 @@ def _tree(arch: str, given: Path | None) -> Path:
     return given.resolve()
 
 
-def _headers_by_pip() -> Path:
+def headers_by_pip() -> Path:
     tree = cache_directory() / f"{_HEADERS_PACKAGE}-{_HEADERS_VERSION}"
     if all((tree / path).is_file() for path in _TREE_FILES):
         return tree

@@ -77,10 +77,12 @@ class Layout:
         for index in range(start, len(rows)):
             row = rows[index]
             if used_width(row) and not is_comment(row):
-                if not is_words(row) or len(under) == _MOST_ROWS_UNDER_HEADER:
+                # A dash says "no unit" as often as "no reading".
+                dashes = width > 1 and all(cell.strip() == "-" for cell in row[:width])
+                if not (is_words(row) or (dashes and not under)) or len(under) == _MOST_ROWS_UNDER_HEADER:
                     break
                 start, under = index + 1, [*under, row]
-                if width == 1 and not re.fullmatch(r"\s*[(\[].*[)\]]\s*", row[0]):
+                if dashes or (width == 1 and not re.fullmatch(r"\s*[(\[].*[)\]]\s*", row[0])):
                     warnings.warn(
                         f"{request.source}: line {start}: {row[0][:40]!r} is taken for a unit", stacklevel=2
                     )

@@ -1,7 +1,9 @@
 """The public Model class, and model files."""
 
 import os
+import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -167,8 +169,15 @@ def parse_model(text: str, source: str) -> Model:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
-        raise ModekitError(f"{source}: not valid TOML: {cause}") from None
+        raise ModekitError(f"{source}: not valid TOML: {cause}{_lookalike_hint(text, error)}") from None
     return _from_document(plain(document, source), source)
+
+
+def _lookalike_hint(text: str, error: Exception) -> str:
+    """Word processors and web pages put in spaces, quotes and dashes that only look like TOML's."""
+    place = re.search(r"at line (\d+), column (\d+)", str(error))
+    found = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1] if place else ""
+    return "" if found.isascii() else f"; retype the {unicodedata.name(found, 'character').lower()} there"
 
 
 def spec_of(model: ModelLike) -> Spec:

@@ -42,6 +42,15 @@ def test_levels_are_recovered_in_any_units_despite_glitches(here, how, unit):
     assert succeed("run", "m.toml", "log.csv", "--labels", "state", "--json").json["agreement"] > 0.98
 
 
+def test_readings_taken_during_a_switch_are_no_mode(here):
+    random = np.random.default_rng(0)
+    fine = np.repeat(np.arange(600) % 2 * 10.0, random.geometric(1 / 100, 600))
+    averaged = fine[: len(fine) // 10 * 10].reshape(-1, 10).mean(axis=1)
+    write("log.csv", y=averaged + random.normal(0, 0.3, len(averaged)))
+    # One of the two levels has to take in the readings between them, which pulls it a little.
+    assert entries(fit("--modes", "auto", "--dt", 1), "level") == pytest.approx([0, 10], abs=1)
+
+
 def test_a_fit_is_deterministic_short_and_commented(here):
     write("log.csv", y=simulated(THREE, 2000).samples, time_ms=20 * np.arange(2000))
     texts = [(fit("--modes", 3), Path("m.toml").read_text())[1] for _ in range(2)]

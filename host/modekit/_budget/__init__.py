@@ -121,7 +121,8 @@ class _Trial:
 
         def spread(costs: list[int]) -> Spread:
             complete = [cost for cost, each in zip(costs, steps, strict=True) if each.status == Status.OK]
-            return Spread(sum(costs) / len(costs), max(costs), max(complete, default=None))
+            usual = sum(complete) / len(complete) if complete else None
+            return Spread(sum(costs) / len(costs), max(costs), usual, max(complete, default=None))
 
         timed = steps[0].step.cycles is not None
         cycles = spread([each.step.cycles + each.readout.cycles for each in steps]) if timed else None

@@ -11,10 +11,11 @@ _MOST_PROFILE_ROWS = 16
 
 @dataclass(frozen=True)
 class Spread:
-    """A cost per step: the mean, the largest, and the largest among steps with the status `ok`."""
+    """A cost per step: the mean and the largest, over all steps and over those with the status `ok`."""
 
     mean: float
     max: int
+    mean_complete: float | None
     max_complete: int | None
 
 

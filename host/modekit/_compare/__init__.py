@@ -52,14 +52,11 @@ class Entry:
     @property
     def cost(self) -> float:
         """Mean instructions per step, or seconds where they cannot be counted."""
-        budget = self.budget
-        return (
-            budget.instructions.mean
-            if budget.instructions
-            else budget.latency.mean
-            if budget.latency
-            else math.nan
-        )
+        counts, latency = self.budget.instructions, self.budget.latency
+        if counts:
+            # A short trial is crowded with restarts, which would count against the guarded filters.
+            return counts.mean_complete or counts.mean
+        return latency.mean if latency else math.nan
 
     @property
     def loss(self) -> Mean:

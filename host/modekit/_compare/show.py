@@ -135,7 +135,7 @@ def plot(comparison: Comparison, path: Path) -> None:
             axis.set_yscale("log")
             plain_log_axis(axis.yaxis)
         axis.set_xlabel(
-            f"mean {'instructions' if first.instructions else 'microseconds'} per step on {first.on}"
+            f"mean {'instructions per complete' if first.instructions else 'microseconds per'} step on {first.on}"
         )
         axis.set_ylabel("wrong mode (%)" if comparison.by_mode else "mean squared error, over the least")
         axis.set_title(printable(comparison.spec.description or comparison.spec.name), loc="left")

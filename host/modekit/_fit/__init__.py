@@ -167,6 +167,7 @@ def _outcome(
             "held_out_loglik": each.logliks.mean(),
             "held_out_error": None if each.errors is None else each.errors.mean(),
             "chosen": each is chosen,
+            "spurious": each.spurious,
         }
         for each in tried
     ]
@@ -196,14 +197,15 @@ def _outcome(
         (
             *(score["structure"], str(score["modes"]), f"{score['held_out_loglik']:.4f}"),
             "" if chosen.errors is None else percent(score["held_out_error"]),
-            "chosen" * score["chosen"],
+            "chosen" if score["chosen"] else "a mode is only the switches" * score["spurious"],
         )
         for score in scores
     ]
     heading = ("held out", "modes", "loglik per sample", "" if chosen.errors is None else "wrong labels", "")
     lines += ["", *table([heading, *judged], "<>>><")]
     if chosen.errors is None:
-        close = any(each.logliks.mean() > chosen.logliks.mean() for each in tried)
+        best = max(each.logliks.mean() for each in tried if each is chosen or not each.spurious)
+        close = round(best, 4) > round(chosen.logliks.mean(), 4)
     else:
         close = any(each.errors is not None and each.errors.mean() < chosen.errors.mean() for each in tried)
     lines += ["", "A better score lost because its lead is too small or too uncertain."] if close else []

@@ -11,6 +11,7 @@ from modekit._arrays import Flags, Floats, Integers
 from modekit._fit import learning
 from modekit._fit.data import Data
 from modekit._fit.structures import Drift, Fitted
+from modekit._model.chain import dwell_steps
 
 STRUCTURES = ("levels", "drift", "autoregression")
 MOST_AUTO_MODES = 8
@@ -23,6 +24,7 @@ _LEAST_GAIN = 0.002  # nats per sample that a richer structure must add
 _LEAST_ERROR_GAIN = 0.001  # or the share of the labels that it must newly get right
 _LEAST_GAIN_PER_MODE = 0.02
 _UNUSED_ROWS = 1.5
+_FLEETING_STEPS = 1.5
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Candidate:
     model: Fitted
     logliks: Floats  # held out, per sample, for each block of rows
     errors: Floats | None  # likewise, the share of wrong labels
+    spurious: bool = False  # a mode stands only for the moments of switching
 
     @property
     def modes(self) -> int:
@@ -50,6 +53,18 @@ class Candidate:
 def unused_modes(model: Fitted, data: Data) -> list[int]:
     wins = np.bincount(model.filtered(data)[0].argmax(axis=1)[data.seen], minlength=len(model.levels))
     return list(np.flatnonzero(wins < _UNUSED_ROWS).tolist())
+
+
+def _has_fleeting_mode(model: Fitted) -> bool:
+    """Samples that were taken during a switch look like a level of their own, which lasts one sample."""
+    stays = dwell_steps(model.transition)
+    return bool(stays.min() < _FLEETING_STEPS and np.count_nonzero(stays > 2 * _FLEETING_STEPS) >= 2)
+
+
+def _has_jump_mode(model: Fitted, plain: Fitted) -> bool:
+    """A richer structure can give up the levels, and spend its modes on "still" and "jumping" instead."""
+    shortest, usual = (dwell_steps(each.transition).min() for each in (model, plain))
+    return bool(shortest < min(2 * _FLEETING_STEPS, usual / 2))
 
 
 class Selection:
@@ -79,18 +94,30 @@ class Selection:
             else None
         )
 
-    def best_for(self, modes: int) -> Candidate:
-        candidates = list(self._candidates(modes))
+    def best_for(self, modes: int, *, optional: bool = False) -> Candidate:
+        """With `optional`, fewer modes would do as well."""
+        found = list(self._candidates(modes))
+        candidates = [
+            dataclasses.replace(
+                each,
+                spurious=each.errors is None
+                and (
+                    _has_jump_mode(each.model, found[0].model)
+                    or (optional and _has_fleeting_mode(each.model))
+                ),
+            )
+            for each in found
+        ]
         self.tried += candidates
-        return functools.reduce(lambda best, other: other if other.beats(best) else best, candidates)
+        sound = [each for each in candidates if not each.spurious] or candidates
+        return functools.reduce(lambda best, other: other if other.beats(best) else best, sound)
 
     def best_of_any_size(self) -> Candidate:
         best, failures = self.best_for(1), 0
         for modes in range(2, MOST_AUTO_MODES + 1):
-            candidate = self.best_for(modes)
-            better = candidate.beats(best, _LEAST_GAIN_PER_MODE) and not unused_modes(
-                candidate.model, self._data
-            )
+            candidate = self.best_for(modes, optional=True)
+            needless = candidate.spurious or unused_modes(candidate.model, self._data)
+            better = candidate.beats(best, _LEAST_GAIN_PER_MODE) and not needless
             best, failures = (candidate, 0) if better else (best, failures + 1)
             if failures == (2 if best.modes == 1 else 1):
                 break

@@ -69,6 +69,17 @@ def test_the_recommendation_keeps_within_the_limits():
     assert recommended("--max-flash", "100") == (1, None)
 
 
+def test_a_saving_on_average_does_not_excuse_a_dearer_largest_step():
+    flags = "--set level=1 --runs 4 --filter imm,fast-la-urbpf --sizes 16 --on cortex-m4f --workers 1 --json"
+    answer = succeed("compare", "k9", *flags.split()).json
+    imm, bank = answer["filters"]
+    usual, sampled = imm["cost"]["instructions"], bank["cost"]["instructions"]
+    assert bank["mode_error"] == imm["mode_error"]
+    assert sampled["mean_complete"] < 0.7 * usual["mean_complete"]
+    assert sampled["max"] > usual["max"]
+    assert answer["recommended"]["kind"] == "imm"
+
+
 def test_the_truth_may_differ_from_the_model():
     matched, noisier = (
         succeed("compare", "telegraph", "--filter", "imm", "--runs", 8, "--json", *more).json["filters"][0]

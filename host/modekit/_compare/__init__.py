@@ -22,9 +22,8 @@ from modekit._model.pearson import Pearson
 from modekit._model.spec import Spec
 
 USUAL_SIZES = (4, 16, 64)
-_PREFERENCE = (
-    0.7  # the default kind is the safest on what the runs did not try, so another must be clearly cheaper
-)
+# The default kind is the safest on what the runs did not try, so another must be clearly cheaper.
+_PREFERENCE = 0.7
 _MOST_STATE_ERROR = 1.2  # times that of the filter with the fewest wrong modes
 _NEGLIGIBLE = 0.01  # of the best error
 
@@ -59,6 +58,11 @@ class Entry:
         return latency.mean if latency else math.nan
 
     @property
+    def largest(self) -> int:
+        """Instructions in the dearest step; 0 where they cannot be counted."""
+        return self.budget.instructions.max if self.budget.instructions else 0
+
+    @property
     def loss(self) -> Mean:
         return Mean.of(self.losses)
 
@@ -86,9 +90,11 @@ class Comparison:
             blurred = any(own.value > _MOST_STATE_ERROR * other.value for own, other in states)
             return bool(excess.value <= max(doubt, _NEGLIGIBLE * best.loss.value)) and not blurred
 
-        usual = default_kind(self.spec)
+        usual, good = default_kind(self.spec), list(filter(as_good, allowed))
+        # A fixed-rate loop must allow for its dearest step, so a saving on average may not raise that.
+        ceiling = min((entry.largest for entry in good if entry.kind == usual), default=math.inf)
         return min(
-            filter(as_good, allowed),
+            (entry for entry in good if entry.largest <= ceiling),
             key=lambda entry: entry.cost * (_PREFERENCE if entry.kind == usual else 1),
         )
 

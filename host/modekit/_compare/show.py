@@ -77,7 +77,8 @@ def as_lines(comparison: Comparison) -> list[str]:
         return [*lines, "No filter is within the limits."]
     size = f" --{'particles' if best.candidate.options.sampled else 'nodes'} {best.size}" if best.size else ""
     lines.append(f"Recommended: --filter {best.kind}{size}")
-    lines.append("These runs cannot tell it from the best, and none as good is much cheaper.")
+    proviso = " with no dearer largest step" if counted else ""
+    lines.append(f"These runs cannot tell it from the best, and none as good is much cheaper{proviso}.")
     if comparison.by_mode:
         cells = [
             (

@@ -80,7 +80,10 @@ def _print_version(asked: bool) -> None:
 
 def _modekit(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+        bool,
+        typer.Option(
+            "--version", metavar="", callback=_print_version, is_eager=True, help="Print the version."
+        ),
     ] = False,
 ) -> None:
     """Filters that tell a small device which mode its machine is in. Start with `modekit demo`.

@@ -22,7 +22,9 @@ def budget(
     limits: LimitFlags,
     target: TargetFlags,
     settings: FilterFlags,
-    profile: Annotated[bool, typer.Option("--profile", help="Split the cost by stage and by mode.")] = False,
+    profile: Annotated[
+        bool, typer.Option("--profile", metavar="", help="Split the cost by stage and by mode.")
+    ] = False,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:

@@ -27,7 +27,7 @@ from modekit._targets import TARGETS
 
 STANDARD_OUTPUT = "-"
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
+AsJson = Annotated[bool, typer.Option("--json", metavar="", help="Print one JSON object, and nothing else.")]
 Seed = Annotated[
     int, typer.Option("--seed", min=0, max=2**32 - 1, metavar="N", help="The seed of all random draws.")
 ]
@@ -85,7 +85,7 @@ class ModelFlags:
 
 
 def _in_panel(panel: str) -> Callable[..., Any]:
-    def option(flag: str, metavar: str | None, text: str) -> Any:
+    def option(flag: str, metavar: str, text: str) -> Any:
         return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
     return option
@@ -112,7 +112,7 @@ class FilterFlags:
     precision: Annotated[str | None, _setting("--precision", "TYPE", "float32 (default) or float64.")] = None
     optimise: Annotated[str | None, _setting("--optimise", "GOAL", "speed (default) or size.")] = None
     steady: Annotated[
-        bool | None, _setting("--steady/--no-steady", None, "Use the Kalman filter's settled gain.")
+        bool | None, _setting("--steady/--no-steady", "", "Use the Kalman filter's settled gain.")
     ] = None
     mask: Annotated[
         str | None,
@@ -125,10 +125,10 @@ class FilterFlags:
         int | None, _setting("--order", "N", f"The order of the Wiener series (default {Options.order}).")
     ] = None
     smooth_start: Annotated[
-        bool | None, _setting("--smooth-start/--no-smooth-start", None, "Also estimate the mode at time 0.")
+        bool | None, _setting("--smooth-start/--no-smooth-start", "", "Also estimate the mode at time 0.")
     ] = None
     guard: Annotated[
-        bool | None, _setting("--guard/--no-guard", None, "Reject outliers, and restart when lost.")
+        bool | None, _setting("--guard/--no-guard", "", "Reject outliers, and restart when lost.")
     ] = None
 
     @property

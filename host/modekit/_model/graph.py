@@ -199,9 +199,15 @@ class Graph:
     def substitute(self, roots: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:
         new = dict(replacements)
         for node in cone(roots):
-            if node not in new:
-                changed = any(new[argument] is not argument for argument in node.arguments)
-                new[node] = self.apply(node.operation, *(new[n] for n in node.arguments)) if changed else node
+            if node in new:
+                continue
+            arguments = tuple(new[argument] for argument in node.arguments)
+            if arguments == node.arguments:
+                new[node] = node
+            elif node.value is None:
+                new[node] = self.apply(node.operation, *arguments)
+            else:
+                new[node] = self.node(node.operation, arguments, node.value, node.known)
         return [new[root] for root in roots]
 
     def in_mode(self, root: Node, mode: int) -> Node:

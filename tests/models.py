@@ -89,6 +89,27 @@ def vehicle(**keys):
     )
 
 
+def radar(**keys):
+    """Range and bearing of a craft. A turn shows in the readings only a step later."""
+    return modekit.Model(
+        dt=0.5,
+        states=["x", "y", "heading", "v"],
+        sensors=["range", "bearing"],
+        angles=["heading", "bearing"],
+        parameters={"turn": 0},
+        initial={"mean": [500, 300, 1, 10], "covariance": [100, 100, 0.04, 4]},
+        switching={"rates": [[0, 0.05, 0.05], [0.1, 0, 0], [0.1, 0, 0]]},
+        every_mode={
+            "next": ["x + v * cos(heading) * dt", "y + v * sin(heading) * dt", "heading + turn * dt", "v"],
+            "reads": ["sqrt(x**2 + y**2)", "atan2(y, x)"],
+            "process_noise": [0.01, 0.01, 1e-4, 0.01],
+            "sensor_noise": [4, 1e-4],
+        },
+        modes=[{"parameters": {"turn": turn}} for turn in (0, 0.15, -0.15)],
+        **keys,
+    )
+
+
 def random_linear(seed, states, sensors, modes, inputs=0, **keys):
     random = np.random.default_rng(seed)
 

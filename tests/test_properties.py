@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import modekit
 from modekit._model.model import spec_of
 from models import EXAMPLE_OF, GAUSSIAN_BANKS, MERGING, assert_valid, random_linear, simulated, target
+from random_formulas import random_nonlinear
 
 HOSTILE = [np.nan, np.inf, -np.inf, 1e38, -3.4e38, 1e19, -1e15, 1e8, 1e3, 1e-45, -1e-40, 0.0]
 BENDS = ["", " + 0.2 * sin(x0)", " + 0.1 * tanh(x0)", " + 0.05 * sqrt(abs(x0) + 1)"]
@@ -128,3 +129,10 @@ def test_random_models_track_the_reference(document, kind, choice):
     result, expected = (target(model, on, kind=kind, **choice).run(samples) for on in ("host", "reference"))
     np.testing.assert_allclose(result.probabilities, expected.probabilities, atol=1e-3)
     assert (np.abs(result.state - expected.state) < 1e-2 * np.sqrt(expected.variance)).all()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_formulas_track_the_reference(seed):
+    kernel, form = ["unscented", "extended"][seed % 2], ["covariance", "square-root"][seed // 2 % 2]
+    verdict = modekit.verify(random_nonlinear(seed), kernel=kernel, form=form)
+    assert verdict.ok, verdict

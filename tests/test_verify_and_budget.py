@@ -10,7 +10,7 @@ from command_line import modekit as command
 from command_line import succeed
 from modekit import _codegen
 from modekit._targets import emulated, host
-from models import EXAMPLE_OF, vehicle
+from models import EXAMPLE_OF, radar, vehicle
 
 
 @pytest.fixture
@@ -84,6 +84,11 @@ def test_one_wrong_bit_on_the_target_fails_against_the_host(damage):
 @pytest.mark.parametrize("kind", EXAMPLE_OF)
 def test_no_false_alarm(kind):
     verdict = modekit.verify(EXAMPLE_OF[kind], kind=kind, seed=7)
+    assert verdict.ok, verdict
+
+
+def test_no_false_alarm_where_weights_tie():
+    verdict = modekit.verify(radar(), kind="fearnhead-clifford")
     assert verdict.ok, verdict
 
 

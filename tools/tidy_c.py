@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+from modekit import Model
 from modekit._codegen import generate
 from modekit._export import export
 from modekit._export.micropython import configure, glue_text, headers_by_pip
@@ -16,12 +17,20 @@ from modekit._targets.harness import harness_text
 from modekit._targets.toolchain import write_sources
 
 ROOT = Path(__file__).resolve().parents[1]
-FILTERS: list[tuple[str, dict[str, Any]]] = [
+CURVED_SENSOR = Model(
+    dt=1,
+    states=["x"],
+    sensors=["y"],
+    initial={"covariance": 1},
+    modes=[{"next": ["x"], "reads": ["tanh(x)"], "sensor_noise": 1}],
+)
+FILTERS: list[tuple[str | Model, dict[str, Any]]] = [
     ("k9", {}),
     ("telegraph", {}),
     ("k9", {"kind": "gpb2", "form": "square-root", "lag": 2, "smooth_start": True}),
     ("k9", {"kind": "ml-la-urbpf", "optimise": "size", "kernel": "extended"}),
     ("constant-velocity", {"steady": True}),
+    (CURVED_SENSOR, {"guard": True}),
     ("jacobi", {}),
     ("jacobi", {"kind": "wiener-series"}),
     *(
@@ -62,8 +71,8 @@ def wrappers(folder: Path) -> list[list[str]]:
 def main() -> int:
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor() as pool:
         jobs = wrappers(Path(scratch))
-        for index, (example, settings) in enumerate(FILTERS):
-            spec, folder = spec_of(example), Path(scratch, str(index))
+        for index, (model, settings) in enumerate(FILTERS):
+            spec, folder = spec_of(model), Path(scratch, str(index))
             export(spec, choose(spec, settings), "c", folder)
             jobs.append([str(folder / f"{spec.name}.c")])
         includes = [f"-I{scratch}/{index}/{part}" for index in (0, 1) for part in ("", "selftest")]

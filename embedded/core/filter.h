@@ -22,6 +22,9 @@ typedef struct {
     uint32_t used;     /* a bit for each reading that the last step used */
     uint32_t suspects; /* the sensors of the samples that have lately failed */
     uint16_t misses;
+#if MK_SEARCH
+    uint16_t searches; /* how many have failed in this run of misses */
+#endif
     uint8_t probed; /* the mode that was last tried for a restart from the initial state */
 } mk_filter;
 

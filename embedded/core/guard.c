@@ -65,6 +65,34 @@ static bool mk_restart_wide(mk_filter *filter, mk_sample *sample) {
     return true;
 }
 
+#if MK_SEARCH
+static bool mk_is_lost(const mk_filter *filter) {
+    bool lost = !mk_is_finite(filter->misfit);
+    for (unsigned i = 0; i < MK_DIMENSION; ++i) {
+        const mk_real usual = mk_usual_variances[i];
+        lost = lost || (usual > 0 && mk_variance(filter, (int)i) / MK_TOO_WIDE > usual);
+    }
+    return lost;
+}
+
+/* Each sample gets one search: from the estimate and the initial state in turn, and then in the next mode. */
+static bool mk_restart_by_search(mk_filter *filter, const mk_sample *sample) {
+    const unsigned turn = filter->searches;
+    mk_gaussian start;
+    filter->searches = (uint16_t)((turn + 1) % (2 * MK_CHAIN_SIZE));
+    if (mk_is_lost(filter) == (turn % 2 == 0)) {
+        mk_initial(&start, sample);
+    } else {
+        mk_widen(&start, filter, sample);
+    }
+    if (!mk_passes(mk_search(&start, turn / 2, sample), sample->present)) {
+        return false;
+    }
+    mk_start_from(filter, &start, sample, true);
+    return true;
+}
+#endif
+
 /* For an estimate that gives no valid step at all. One mode is tried each time, and the sample is not then
  * used, so that this costs little more than a usual step. */
 static bool mk_restart_afresh(mk_filter *filter, mk_sample *sample) {
@@ -97,13 +125,20 @@ MK_NOINLINE mk_status mk_recover(mk_filter *filter, mk_sample *sample) {
     const uint32_t blamed = sample->present != 0 ? sample->present : MK_ALL_SENSORS;
     if ((filter->suspects & blamed) == 0) {
         filter->misses = 0;
+#if MK_SEARCH
+        filter->searches = 0;
+#endif
     }
     filter->suspects = blamed;
     filter->used = 0;
     if (filter->misses < MK_PATIENCE) {
         ++filter->misses;
     }
-#if MK_GUARD
+#if MK_SEARCH
+    if (filter->misses == MK_PATIENCE && sample->present != 0 && mk_restart_by_search(filter, sample)) {
+        return mk_pass_over(filter, MK_RESTARTED);
+    }
+#elif MK_GUARD
     if (filter->misses == MK_PATIENCE && mk_restart_wide(filter, sample)) {
         return mk_try_again(filter, sample, MK_RESTARTED);
     }

@@ -13,7 +13,7 @@ from modekit._codegen.ranges import check_ranges, out_of_range
 from modekit._codegen.system import System, system_of
 from modekit._embedded import embedded_text
 from modekit._model.options import Options
-from modekit._model.restart import CEILING, gate_limits
+from modekit._model.restart import CEILING, SEARCH, gate_limits, searches, widening
 from modekit._model.spec import Guard, Spec
 
 STAGES = ("other", "mixing", "prediction", "update", "weighting", "resampling")
@@ -78,7 +78,7 @@ def _generate(spec: Spec, options: Options, staged: bool) -> Source:
             "\n\n".join(private),
             *core("elementary", "trigonometry", "sample", "weight", *["random"] * options.sampled),
             "\n\n".join(["/* The model's own constants and formulas. */", *own_parts]),
-            *core(*kernel.files, *bank.files, "attempt", "results", "guard", "filter"),
+            *core(*kernel.files, *bank.files, "attempt", "results", "search", "guard", "filter"),
             "\n\n".join(setters),
         ]
     )
@@ -114,6 +114,7 @@ def _settings(spec: Spec, system: System, options: Options) -> dict[str, int]:
         "ANCHORS": len(system.anchored),
         "STEADY": options.steady,
         "GUARD": options.guard,
+        "SEARCH": options.guard and searches(spec),
         "PATIENCE": guard.patience,
         "FROZEN": bool(guard.frozen),
     }
@@ -133,10 +134,15 @@ def _own_parts(spec: Spec, system: System, options: Options, bank: Bank, kernel:
     }
     for name, node in system.coefficients.items():
         macros[name] = f"({constants.reference(node, 'filter' if name.startswith('RESULT_') else 'sample')})"
+    numbers = {**system.tables, "first_parameters": [spec.values[name] for name in spec.tunable]}
+    if options.guard and searches(spec):
+        parts += starting.for_search(system, constants)
+        macros["SEARCH_TURNS"] = str(SEARCH.turns)
+        for name in ("retreat", "most_steepness", "damping", "noise_margin", "too_wide"):
+            macros[name.upper()] = constants.literal(getattr(SEARCH, name))
+        numbers["usual_variances"] = widening(spec).usual.clip(max=CEILING[options.precision]).tolist()
     if spec.tunable:
         parts.append(starting.tune(system, constants))
-
-    numbers = {**system.tables, "first_parameters": [spec.values[name] for name in spec.tunable]}
     if options.guard:
         numbers["gates"] = [CEILING[options.precision], *gate_limits(guard.gate, len(spec.sensors))]
     return [

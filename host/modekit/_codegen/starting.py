@@ -2,9 +2,10 @@
 
 import math
 
-from modekit._codegen.algebra import Cholesky, symmetric
+from modekit._codegen.algebra import Cholesky, if_present, slopes_at, symmetric
 from modekit._codegen.formulas import stored_form
 from modekit._codegen.pattern import Entries
+from modekit._codegen.shapes import Shape
 from modekit._codegen.system import Gaussian, System
 from modekit._codegen.writer import Constants, Function
 from modekit._model.graph import Known
@@ -24,7 +25,13 @@ def starts(system: System, constants: Constants, entries: Entries, square_root: 
             written.line("start->unused = 0;")
         return written
 
+    graph, size = system.graph, system.dimension
+    narrowed = Gaussian(
+        [graph.leaf(f"start->mean[{i}]") for i in range(size)],
+        symmetric(size, lambda i, j: graph.leaf(f"variances[{i}]") if i == j else graph.zero),
+    )
     return [
+        function("mk_narrow(mk_gaussian *start, const mk_real *variances", "Ends a search.", narrowed),
         function("mk_initial(mk_gaussian *start", "The state at time 0.", system.initial),
         function(
             "mk_widen(mk_gaussian *start, const mk_filter *filter",
@@ -32,6 +39,33 @@ def starts(system: System, constants: Constants, entries: Entries, square_root: 
             system.restart,
         ),
     ]
+
+
+def for_search(system: System, constants: Constants) -> list[Function]:
+    """The readings at an exact state, each in its own deviations. A missing reading gives zeros."""
+    graph, rest = system.graph, "const mk_real *x, unsigned mode, const mk_sample *sample)"
+    scales = [graph.apply("inverse_root", row[k]) for k, row in enumerate(system.sensor_noise)]
+    residuals = Function(
+        constants, f"static mk_real mk_scaled_residuals(mk_real *residuals, {rest}", "Returns their misfit."
+    )
+    slopes = Function(constants, f"static void mk_scaled_slopes(mk_real *slopes, {rest}")
+
+    def write_residuals(shape: Shape) -> None:
+        gaps = [graph.leaf(f"sample->sensors[{k}]") - value for k, value in enumerate(shape.values)]
+        gaps = system.wrapped(gaps, system.sensor_angles)
+        residuals.store(targets, [if_present(k, gap * scales[k]) for k, gap in enumerate(gaps)])
+
+    def write_slopes(shape: Shape) -> None:
+        matrix = slopes_at(system, shape, system.variables)
+        entries = [if_present(k, entry * scales[k]) for k, row in enumerate(matrix) for entry in row]
+        slopes.fill("slopes", entries, "slopes")
+
+    targets = [f"residuals[{k}]" for k in range(len(scales))]
+    residuals.by_shape(system.reads, system.modes, write_residuals)
+    stored = list(map(graph.leaf, targets))
+    residuals.line(f"return {residuals.expression(graph.dot(stored, stored))};")
+    slopes.by_shape(system.reads, system.modes, write_slopes)
+    return [residuals, slopes]
 
 
 def initial_weight(system: System, constants: Constants) -> Function:

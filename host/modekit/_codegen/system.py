@@ -160,10 +160,11 @@ def _restart(spec: Spec, scope: Scope, ceiling: float) -> Gaussian:
     if mean is estimate:
         first = scope.vector(spec.initial_mean)
         mean = estimate = [first[i] if rule.reset[i] else value for i, value in enumerate(estimate)]
-    misfit = graph.apply("min", graph.apply("max", graph.leaf("filter->misfit"), LEAST_STRETCH), ceiling)
+    misfit = graph.apply("max", graph.leaf("filter->misfit"), LEAST_STRETCH)
+    stretches = [graph.apply("min", misfit, min(most, ceiling)) for most in rule.most_stretch]
     covariance = [[graph.zero] * size for _ in range(size)]
     for i, angle in enumerate(spec.state_angles):
-        stretch = misfit if rule.free[i] else graph.one
+        stretch = stretches[i] if rule.free[i] else graph.one
         gap = mean[i] - estimate[i]
         widened = (
             stretch * (graph.leaf(f"mk_variance(filter, {i})") + rule.unit[i]) + rule.floor[i] + gap * gap

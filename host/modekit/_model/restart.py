@@ -2,18 +2,43 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from modekit._arrays import Flags, Floats
 from modekit._model.graph import Graph, Known
-from modekit._model.spec import Spec, matrix_value
-from modekit._model.tracing import NodeMatrix, is_linear, trace_modes
+from modekit._model.spec import Guard, Spec, matrix_value
+from modekit._model.tracing import NodeMatrix, is_linear, linear_formulas, trace_modes
 
 LEAST_STRETCH = 4.0
 WIDEST_ANGLE_VARIANCE = 1.0
 # A misfit or variance beyond this leaves no room for the next step's arithmetic.
 CEILING = {"float32": 1e30, "float64": 1e290}
+
+# With a nonlinear sensor the search moves the mean, so the stretch need only cover what one sample hides.
+_MOST_STRETCH_IF_READ, _MOST_STRETCH_IF_HIDDEN = 4.0, 16.0
+
+
+class Search(NamedTuple):
+    turns: int = 10
+    retreat: float = 0.25  # what is left of a move that went too far
+    # Float32 can solve equations whose condition is the ratio of these two.
+    most_steepness: float = 100.0
+    damping: float = 1e-3
+    noise_margin: float = 4.0  # times the variance that the sample's noise leaves in the states
+    too_wide: float = 1e4  # times a state's usual variance; the search then tries the initial state first
+
+
+SEARCH = Search()
+
+
+def searches(spec: Spec) -> bool:
+    """Whether the guard restarts by searching for a state that explains the sample."""
+    guard = spec.guard or Guard()
+    if spec.diffusion or guard.restart_mean or guard.restart_covariance:
+        return False
+    return not all(linear_formulas(spec, "reads"))
 
 
 def gate_limits(gate: float, sensors: int) -> list[float]:
@@ -31,6 +56,8 @@ class Widening:
     unit: Floats  # the variance that one reading leaves in a state that a sensor reads, else 0
     seen: Flags  # whether the state ever shows in a reading
     free: Flags  # whether the stretch is the rejected sample's misfit; otherwise it is 1
+    most_stretch: Floats  # infinite unless the restart searches
+    usual: Floats  # floor, unit and one step's noise together; 0 for a state that is never seen
 
     @property
     def reset(self) -> Flags:
@@ -81,9 +108,15 @@ def widening(spec: Spec) -> Widening:
         ],
         dtype=bool,
     )
+    floor = np.diag(matrix_value(spec.initial_covariance, spec.values))
+    unit = np.where(np.isfinite(unit), unit, 0.0)
+    noise = np.max([np.diag(numbers(mode.process_noise)) for mode in modes], axis=0)
+    most_stretch = np.where(read, _MOST_STRETCH_IF_READ, _MOST_STRETCH_IF_HIDDEN)
     return Widening(
-        floor=np.diag(matrix_value(spec.initial_covariance, spec.values)),
-        unit=np.where(np.isfinite(unit), unit, 0.0),
+        floor=floor,
+        unit=unit,
+        most_stretch=most_stretch if searches(spec) else np.full(size, math.inf),
+        usual=np.where(seen, floor + unit + noise, 0.0),
         seen=seen,
         free=seen & (read | ~decays | linear),
     )

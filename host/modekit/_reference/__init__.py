@@ -11,13 +11,22 @@ from modekit._errors import ModekitError
 from modekit._model.model import model_of, spec_of
 from modekit._model.options import LOOK_AHEAD_KINDS, Options
 from modekit._model.pearson import Pearson
-from modekit._model.restart import CEILING, LEAST_STRETCH, WIDEST_ANGLE_VARIANCE, gate_limits, widening
+from modekit._model.restart import (
+    CEILING,
+    LEAST_STRETCH,
+    SEARCH,
+    WIDEST_ANGLE_VARIANCE,
+    gate_limits,
+    searches,
+    widening,
+)
 from modekit._model.spec import Guard, Spec, matrix_value, vector_value
 from modekit._model.steady import settled_covariance
 from modekit._reference import diffusion, mixture, sampled, telegraph
 from modekit._reference.dynamics import Dynamics, wrapped
 from modekit._reference.kernel import Kernel, Sample
 from modekit._reference.mixture import Bank, Step
+from modekit._reference.search import search
 from modekit._results import Result, Status, blank_result, checked_seed, refusal, signal_rows, tunable_index
 from modekit._simulate.pcg32 import Pcg32
 
@@ -28,6 +37,7 @@ class Reference:
         self._options = options
         self._guard = spec.guard if spec.guard and options.guard else Guard()
         self._ceiling = CEILING[options.precision]
+        self._searches = options.guard and searches(spec)
         self._gates = (
             [self._ceiling, *gate_limits(self._guard.gate, len(spec.sensors))] if options.guard else []
         )
@@ -39,7 +49,7 @@ class Reference:
         with np.errstate(all="ignore"):
             self._cloud = self._bank.start(*self._initial(), None)
         sensors = len(self._spec.sensors)
-        self._suspects, self._misses, self._probes = np.zeros(sensors, dtype=bool), 0, 0
+        self._suspects, self._misses, self._turns, self._probes = np.zeros(sensors, dtype=bool), 0, 0, 0
         self._last, self._repeats = np.zeros(sensors), np.zeros(sensors, dtype=int)
 
     def set(self, name: str, value: float) -> None:
@@ -74,6 +84,9 @@ class Reference:
     def _verdicts(self) -> Floats:
         estimate = self._bank.estimate(self._cloud)
         return np.array([estimate.probabilities, *estimate.history])[: self._options.lag]
+
+    def _drew_from_tie(self) -> bool:
+        return isinstance(self._cloud, mixture.Cloud) and self._cloud.tied
 
     def _build(self) -> None:
         with np.errstate(all="ignore"):
@@ -116,10 +129,14 @@ class Reference:
 
     def _recover(self, sample: Sample, misfit: float) -> tuple[Step | None, Sample, Status]:
         blamed = sample.present | ~sample.present.any()
-        self._misses = 1 + self._misses * bool((blamed & self._suspects).any())
-        self._suspects = blamed
+        if not (blamed & self._suspects).any():
+            self._misses = self._turns = 0
+        self._misses, self._suspects = self._misses + 1, blamed
         if self._misses >= self._guard.patience:
-            if self._options.guard and self._restarts(*self._widened(misfit), sample, None):
+            if self._searches:
+                if sample.present.any() and self._restarts_by_search(sample, misfit):
+                    return Step(self._passed_over(), 0.0, misfit), sample, Status.RESTARTED
+            elif self._options.guard and self._restarts(*self._widened(misfit), sample, None):
                 return self._bank.step(self._cloud, sample), sample, Status.RESTARTED
             if misfit == np.inf:
                 mean, covariance = self._initial()
@@ -137,9 +154,25 @@ class Reference:
         """From here, if that explains the sample; with a `turn`, if it gives a valid step in that mode."""
         misfit = self._bank.probe(mean, covariance, sample, turn)
         if restarts := misfit <= self._gate(sample) if turn is None else misfit < self._ceiling:
-            self._cloud = self._bank.start(mean, covariance, self._cloud)
-            self._suspects = np.zeros_like(self._suspects)
+            self._begin_again(mean, covariance)
         return restarts
+
+    def _restarts_by_search(self, sample: Sample, misfit: float) -> bool:
+        spec, turn = self._spec, self._turns
+        self._turns += 1
+        usual, variance = widening(spec).usual.clip(max=self._ceiling), self._bank.estimate(self._cloud)[2]
+        lost = misfit == np.inf or bool(((usual > 0) & (variance > SEARCH.too_wide * usual)).any())
+        mean, covariance = self._initial() if (turn + lost) % 2 else self._widened(misfit)
+        dynamics = Dynamics.of(self._tuned, self._tuned.values, unscented=False)
+        mode, largest = turn // 2 % len(spec.modes), float(np.finfo(self._options.precision).max)
+        found = search(dynamics, mean, np.diag(covariance) + usual, mode, sample, largest)
+        if restarts := bool(found.misfit <= self._gate(sample)):
+            self._begin_again(found.mean, np.diag(found.variances))
+        return restarts
+
+    def _begin_again(self, mean: Floats, covariance: Floats) -> None:
+        self._cloud = self._bank.start(mean, covariance, self._cloud)
+        self._suspects = np.zeros_like(self._suspects)
 
     def _initial(self) -> tuple[Floats, Floats]:
         spec = self._tuned
@@ -162,7 +195,9 @@ class Reference:
         rule = widening(spec)
         if not guard.restart_mean:
             mean = estimate = np.where(rule.reset, vector_value(spec.initial_mean, values), estimate)
-        stretch = np.where(rule.free, np.clip(misfit, LEAST_STRETCH, self._ceiling), 1)
+        stretch = np.where(
+            rule.free, np.clip(misfit, LEAST_STRETCH, rule.most_stretch.clip(max=self._ceiling)), 1
+        )
         widened = rule.floor + stretch * (variance + rule.unit) + (mean - estimate) ** 2
         widest = np.where(spec.state_angles, WIDEST_ANGLE_VARIANCE, self._ceiling)
         return wrapped(mean, spec.state_angles), np.diag(np.minimum(widened, widest))

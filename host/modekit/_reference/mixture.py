@@ -45,6 +45,7 @@ class Cloud:
     histories: Floats
     survivors: Integers = field(default_factory=lambda: np.zeros(0, dtype=int))
     survivor_log_weights: Floats = field(default_factory=lambda: np.zeros(0))
+    tied: bool = False  # whether a survivor weighed the same as one that was dropped
 
 
 class Mixture:

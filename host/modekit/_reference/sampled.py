@@ -11,6 +11,8 @@ from modekit._reference.kernel import Children, Gaussians, Kernel, Sample, densi
 from modekit._reference.mixture import Cloud, Mixture, Step
 from modekit._simulate.pcg32 import Pcg32, normals
 
+_TIE = 1e-6  # float32 cannot rank log-weights that are closer
+
 
 def pick(weights: Floats, draws: Floats) -> Integers:
     """For each row, the first index whose running sum reaches its draw's share of the whole."""
@@ -145,6 +147,9 @@ class FearnheadClifford(Sampled):
         step = self.finish(modes, log_priors, children, self.aged_histories(cloud)[parents])
         if step:
             step.cloud.survivors, step.cloud.survivor_log_weights = self._thinned(step.cloud.log_weights)
+            ranking = np.argsort(step.cloud.log_weights)
+            parted = np.diff(np.isin(ranking, step.cloud.survivors))
+            step.cloud.tied = bool((np.diff(step.cloud.log_weights[ranking])[parted] < _TIE).any())
         return step
 
     def _thinned(self, log_weights: Floats) -> tuple[Integers, Floats]:

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 
@@ -20,6 +20,9 @@ from modekit._model.pearson import Pearson
 from modekit._model.spec import Spec
 from modekit._results import Result, Runner, Status, joined
 from modekit._verify.trial import Trials
+
+if TYPE_CHECKING:
+    from modekit._reference import Reference
 
 FORMAT = 1
 
@@ -121,6 +124,8 @@ def make_vectors(
         )
     if options.kind in ("moments-euler", "wiener-series"):
         records = [_before_breakdown(record) for record in records]
+    if options.kind == "fearnhead-clifford":
+        records = [_until_tie(each, reference) if each.role == "stretch" else each for each in records]
     about = {
         "model": spec.name,
         "digest": model_digest(spec),
@@ -168,9 +173,21 @@ def _stretch_length(spec: Spec, options: Options) -> int | None:
 def _before_breakdown(record: Record) -> Record:
     """Errors grow explosively in the last steps before these filters break down."""
     faults = np.flatnonzero(record.answers.status == Status.FAULT)
-    if not len(faults):
-        return record
-    rows = slice(max(1, faults[0] - 10))
+    return _shortened(record, max(1, faults[0] - 10)) if len(faults) else record
+
+
+def _until_tie(record: Record, reference: "Reference") -> Record:
+    """Modes that act on the readings only later have equal weights, and rounding then picks the survivor."""
+    reference.reset(record.seed)
+    for step in range(len(record.samples)):
+        reference.run(record.samples[step : step + 1], record.inputs[step : step + 1])
+        if reference._drew_from_tie():
+            return _shortened(record, step + 1)
+    return record
+
+
+def _shortened(record: Record, steps: int) -> Record:
+    rows = slice(steps)
     answers = Result(*(array[rows] for array in vars(record.answers).values()))
     return Record(record.role, record.seed, record.samples[rows], record.inputs[rows], answers)
 

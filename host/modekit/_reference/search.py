@@ -1,0 +1,50 @@
+"""The search of a restart for a state that explains the sample."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from modekit._arrays import Floats
+from modekit._model.restart import SEARCH
+from modekit._reference.dynamics import Dynamics, wrapped
+from modekit._reference.kernel import Sample
+
+
+class Found(NamedTuple):
+    mean: Floats
+    variances: Floats
+    misfit: float
+
+
+def search(
+    dynamics: Dynamics, start: Floats, variances: Floats, mode: int, sample: Sample, largest: float
+) -> Found:
+    """`dynamics` must be for the extended kernel."""
+    present, identity = sample.present, np.eye(len(start))
+    noises = np.sqrt(np.diag(dynamics.sensor_noise[mode]))
+
+    def compared(state: Floats) -> tuple[Floats, Floats]:
+        values, images, spreads = dynamics.reads.image(
+            state[None], identity[None], np.array([mode]), sample.inputs
+        )
+        residuals = wrapped(sample.readings - values[0], dynamics.sensor_angles) / noises
+        return residuals[present], (images[0] @ spreads[0].T / noises[:, None])[present]
+
+    def gain_and_metric(slopes: Floats) -> tuple[Floats, Floats]:
+        squares = variances / (1 + variances * (slopes**2).sum(axis=0) / SEARCH.most_steepness)
+        inverse = np.linalg.inv((slopes * squares) @ slopes.T + SEARCH.damping * np.eye(len(slopes)))
+        return squares[:, None] * (slopes.T @ inverse), np.sqrt(squares)[:, None] * (slopes.T @ inverse)
+
+    state, reach, (residuals, slopes) = start, 1.0, compared(start)
+    for _ in range(SEARCH.turns - 1):
+        gain, metric = gain_and_metric(slopes)
+        trial = state + reach * gain @ residuals
+        left, own_slopes = compared(trial)
+        if np.sum((metric @ left) ** 2) < min(np.sum((metric @ residuals) ** 2), largest):
+            state, reach, residuals, slopes = trial, 1.0, left, own_slopes
+        else:
+            reach *= SEARCH.retreat
+    gain, _ = gain_and_metric(slopes)
+    errors = (identity - gain @ slopes) ** 2 @ variances + SEARCH.noise_margin * (gain**2).sum(axis=1)
+    misfit = float(residuals @ residuals)
+    return Found(wrapped(state, dynamics.state_angles), np.fmin(errors, variances), misfit)

@@ -4,6 +4,7 @@ Cases 4, 8 and 9 are also in test_model.py, 14 is in test_fit.py, and 16 is in t
 """
 
 import csv
+import re
 import subprocess
 
 import numpy as np
@@ -68,7 +69,9 @@ def test_3_verify_catches_the_covariance_form_and_names_the_cure(here):
     # Over hundreds of such samples float32 is not enough in either form, and verify says so.
     advice = str(modekit.verify(ILL_CONDITIONED))
     assert '"square-root", which leaves' in advice
-    assert '"float64", which passes' in advice
+    cure = dict(re.findall(r'(\w+) = "(.*?)"', advice.split("Cure:")[1]))
+    assert cure["precision"] == "float64"
+    assert modekit.verify(ILL_CONDITIONED, **cure).ok
 
 
 @each_filter

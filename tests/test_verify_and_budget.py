@@ -11,6 +11,7 @@ from command_line import succeed
 from modekit import _codegen
 from modekit._targets import emulated, host
 from models import EXAMPLE_OF, radar, vehicle
+from random_formulas import random_nonlinear
 
 
 @pytest.fixture
@@ -71,6 +72,7 @@ def test_a_damaged_build_fails_against_the_answers(damage):
     difference = outcome.json["checks"][0]["difference"]
     assert difference["step"] < 100
     assert "'x'" in difference["quantity"] or "probability" in difference["quantity"]
+    assert "magnifies" not in str(outcome.json["advice"])
 
 
 def test_one_wrong_bit_on_the_target_fails_against_the_host(damage):
@@ -126,6 +128,24 @@ def test_a_signal_far_from_zero_is_diagnosed(here):
     advice = str(modekit.verify(model, "log.txt"))
     assert "float64" in advice
     assert "rescale" in advice
+
+
+def test_a_model_that_magnifies_rounding_is_offered_no_false_cure():
+    advice = str(modekit.verify(random_nonlinear(53), kernel="extended", guard=True))
+    assert "The model magnifies" in advice
+    assert "Cure" not in advice
+
+
+def test_answers_that_the_reference_no_longer_gives_are_named_stale(here):
+    succeed("vectors", "telegraph", "--steps", 50, "-o", "v.npz")
+    with np.load("v.npz") as vectors:
+        np.savez("stale.npz", **{**vectors, "loglik": vectors["loglik"] + 1})
+    assert "make the vectors anew" in str(modekit.verify("telegraph", "stale.npz"))
+
+
+def test_a_damaged_float64_build_is_not_blamed_on_the_model(damage):
+    damage("{-0.001}", "{-0.00101}", on_host=True)
+    assert "suspect the build" in str(modekit.verify("telegraph", precision="float64"))
 
 
 def test_a_budget_has_every_figure_and_takes_the_hard_paths():

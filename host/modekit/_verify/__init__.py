@@ -1,22 +1,20 @@
 """Proving a filter on a target: against float64 answers, and bit for bit against the host."""
 
 import dataclasses
-import functools
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from modekit._errors import ModekitError, listed
-from modekit._model.kinds import choose, unused_options
+from modekit._model.kinds import choose
 from modekit._model.model import ModelLike, spec_of
 from modekit._model.options import Options
 from modekit._model.spec import Spec
-from modekit._results import Result, Runner, checked_seed
+from modekit._results import checked_seed
 from modekit._targets import open_target
+from modekit._verify.advice import advise
 from modekit._verify.checks import Check, Judge
 from modekit._verify.vectors import (
     Advance,
@@ -24,13 +22,8 @@ from modekit._verify.vectors import (
     is_vector_file,
     load_vectors,
     make_vectors,
-    model_digest,
     model_names,
-    replay,
-    ticker,
 )
-
-_FAR_FROM_ZERO = 3e4  # deviations; float32 then resolves less than 1% of one
 
 
 @dataclass(frozen=True)
@@ -91,14 +84,14 @@ def verify(
         vectors = vectors_for(spec, options, overrides, data, columns, seed=seed, advance=_advance)
     elif bool(vectors.records[0].answers.start.size) != options.smooth_start:
         raise ModekitError(f"{data}: the vectors and the filter differ in smooth_start")
-    judge, results = Judge(spec, options, vectors.records), _results(target, vectors, _advance)
+    judge, results = Judge(spec, options, vectors.records), vectors.replayed(target, _advance)
     checks = judge.answers(results)
     if on not in ("host", "reference"):
-        checks.append(judge.bits(_results(open_target(spec, options), vectors), results))
+        checks.append(judge.bits(vectors.replayed(open_target(spec, options)), results))
     verdict = Verdict({"model": spec.name, "filter": str(options), "on": on, "steps": vectors.steps}, checks)
-    return (
-        verdict if verdict.ok else dataclasses.replace(verdict, _advice=_advice(spec, options, vectors, on))
-    )
+    if verdict.ok:
+        return verdict
+    return dataclasses.replace(verdict, _advice=advise(spec, options, vectors, on, _advance))
 
 
 def vectors_for(
@@ -131,56 +124,3 @@ def _check_fit(spec: Spec, vectors: Vectors, source: object) -> None:
             raise ModekitError(
                 f"{source}: the vectors have the {key} {listed(vectors.about[key])}, and the model has {listed(names)}"
             )
-
-
-def _results(runner: Runner, vectors: Vectors, advance: Advance = lambda done, total: None) -> list[Result]:
-    tick = ticker(advance, vectors.steps)
-    return [replay(runner, each.seed, each.samples, each.inputs, tick) for each in vectors.records]
-
-
-def _advice(spec: Spec, options: Options, vectors: Vectors, on: str) -> list[str]:
-    """Each cure is tried before it is named."""
-
-    @functools.cache
-    def strain(**changes: Any) -> float:
-        """At most 1 if the filter passes on the host with these changes."""
-        results = _results(open_target(spec, dataclasses.replace(options, **changes)), vectors)
-        checks = Judge(spec, options, vectors.records).answers(results)
-        return max(check.strain or (0 if check.ok else np.inf) for check in checks)
-
-    if on != "reference" and strain() <= 1:
-        libraries = " Some soft-float libraries round float64 wrongly." * (options.precision == "float64")
-        return [
-            f"The host passes, so the fault is in the build for {on}. Check its compiler flags.{libraries}"
-        ]
-    if vectors.about["digest"] != model_digest(spec):
-        return ["The model has changed since these vectors were made. If that was meant, make them anew."]
-    if not str(vectors.about.get("filter")).startswith(f"{options.kind},"):
-        return [f"These vectors were made for another filter: {vectors.about.get('filter')}."]
-    advice = []
-    if options.form == "covariance" and "form" not in unused_options(options.kind) and not options.steady:
-        cure, left = (
-            'The covariance is ill-conditioned. Cure: form = "square-root"',
-            strain(form="square-root"),
-        )
-        if left <= 1 or left < strain() / 3:
-            advice.append(
-                f"{cure}, which " + ("passes." if left <= 1 else f"leaves {left:.3g} times the tolerance.")
-            )
-    if options.precision == "float32" and strain(precision="float64") <= 1:
-        advice.append(
-            'float32 rounds too coarsely for this model. Cure: precision = "float64", which passes.'
-        )
-    answers = vectors.records[-1].answers
-    with np.errstate(all="ignore"):
-        distances = np.median(
-            np.nan_to_num(np.abs(answers.state) / np.sqrt(answers.variance), posinf=0), axis=0
-        )
-    for name, distance in zip(spec.states, distances, strict=True):
-        if distance > _FAR_FROM_ZERO:
-            advice.append(
-                f"{name!r} lies {distance:.0e} deviations from zero. Cure: rescale it about a nearer origin."
-            )
-    return advice or [
-        "Neither the square-root form nor float64 cures this: the model magnifies the smallest errors."
-    ]

@@ -57,6 +57,10 @@ class Vectors:
     def steps(self) -> int:
         return sum(len(record.samples) for record in self.records)
 
+    def replayed(self, runner: Runner, advance: Advance = lambda done, total: None) -> list[Result]:
+        tick = ticker(advance, self.steps)
+        return [replay(runner, each.seed, each.samples, each.inputs, tick) for each in self.records]
+
     def save(self, path: Path) -> None:
         index = [{"role": each.role, "seed": each.seed, "steps": len(each.samples)} for each in self.records]
         arrays: dict[str, Any] = {

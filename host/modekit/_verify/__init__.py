@@ -80,6 +80,7 @@ def verify(
         overrides = {**vectors.about["settings"], **overrides}
     options = choose(spec, overrides)
     target = open_target(spec, options, on, cc=cc, cflags=cflags)
+    stored = vectors is not None
     if vectors is None:
         vectors = vectors_for(spec, options, overrides, data, columns, seed=seed, advance=_advance)
     elif bool(vectors.records[0].answers.start.size) != options.smooth_start:
@@ -91,7 +92,7 @@ def verify(
     verdict = Verdict({"model": spec.name, "filter": str(options), "on": on, "steps": vectors.steps}, checks)
     if verdict.ok:
         return verdict
-    return dataclasses.replace(verdict, _advice=advise(spec, options, vectors, on, _advance))
+    return dataclasses.replace(verdict, _advice=advise(spec, options, vectors, on, _advance, stored=stored))
 
 
 def vectors_for(

@@ -18,7 +18,11 @@ from modekit._verify.vectors import Advance, Vectors, model_digest
 _FAR_FROM_ZERO = 3e4  # deviations; float32 then resolves less than 1% of one
 
 
-def advise(spec: Spec, options: Options, vectors: Vectors, on: str, advance: Advance) -> list[str]:
+def advise(
+    spec: Spec, options: Options, vectors: Vectors, on: str, advance: Advance, *, stored: bool
+) -> list[str]:
+    """`stored` vectors came from a file; the others were just made by the reference."""
+
     @functools.cache
     def on_host(**changes: Any) -> list[Result]:
         return vectors.replayed(open_target(spec, dataclasses.replace(options, **changes)))
@@ -43,7 +47,6 @@ def advise(spec: Spec, options: Options, vectors: Vectors, on: str, advance: Adv
         """As the user would find it, within the tolerances of the changed filter."""
         return _strain(spec, dataclasses.replace(options, **changes), vectors, on_host(**changes)) <= 1
 
-    far = _far_states(spec, vectors.records[-1].answers)
     advice, cured = [], has_root and passes(form="square-root")
     if cured:
         advice.append('The covariance is ill-conditioned. Cure: form = "square-root", which passes.')
@@ -52,12 +55,17 @@ def advise(spec: Spec, options: Options, vectors: Vectors, on: str, advance: Adv
     if options.precision == "float32":
         coarse = 'float32 rounds too coarsely for this model. Cure: precision = "float64"'
         if passes(precision="float64"):
-            return [*advice, f"{coarse}, which passes.", *far]
-        if has_root and passes(precision="float64", form="square-root"):
-            return [*advice, f'{coarse} with form = "square-root", which passes.', *far]
-        if strain(precision="float64") <= 1:
+            advice.append(f"{coarse}, which passes.")
+            cured = True
+        elif has_root and passes(precision="float64", form="square-root"):
+            advice.append(f'{coarse} with form = "square-root", which passes.')
+            cured = True
+        elif strain(precision="float64") <= 1:
             advice.append('Not enough: precision = "float64", which fails its own, tighter tolerances.')
-    return advice + far + ([] if cured else [_other_cause(spec, options, vectors, advance)])
+    advice += _far_states(spec, vectors.records[-1].answers)
+    if not cured:
+        advice.append(_other_cause(spec, options, vectors, advance, stored=stored))
+    return advice
 
 
 def _strain(spec: Spec, options: Options, vectors: Vectors, results: Sequence[Result]) -> float:
@@ -76,7 +84,7 @@ def _far_states(spec: Spec, answers: Result) -> list[str]:
     ]
 
 
-def _other_cause(spec: Spec, options: Options, vectors: Vectors, advance: Advance) -> str:
+def _other_cause(spec: Spec, options: Options, vectors: Vectors, advance: Advance, *, stored: bool) -> str:
     reference = open_target(spec, options, "reference")
 
     def reference_fails(scale: float) -> bool:
@@ -84,7 +92,7 @@ def _other_cause(spec: Spec, options: Options, vectors: Vectors, advance: Advanc
         results = Vectors(vectors.about, records).replayed(reference, advance)
         return _strain(spec, options, vectors, results) > 1
 
-    if reference_fails(1):
+    if stored and reference_fails(1):
         return (
             "The reference no longer gives these answers: a setting differs, or a release has corrected "
             "the filter. If that was meant, make the vectors anew."
